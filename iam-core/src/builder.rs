@@ -1,0 +1,113 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::cache::{Cache, CacheSettings};
+use crate::clock::Clock;
+use crate::import::Source;
+use crate::model::Name;
+use crate::store::{PolicyStore, Reader};
+use crate::{Error, ErrorKind, Iam, ManualClock, Result};
+
+/// The coarse clock cannot tell shorter spans apart.
+const MIN_FOLLOW_WITHIN: Duration = Duration::from_millis(10);
+
+/// Sets up an [`Iam`].
+#[derive(Debug)]
+#[must_use]
+pub struct Builder {
+    reader: Reader,
+    clock: Clock,
+    settings: CacheSettings,
+    policies: Vec<Source>,
+    used: Vec<Name>,
+}
+
+impl Builder {
+    pub(crate) fn new(store: Arc<dyn PolicyStore>) -> Self {
+        Self {
+            reader: Reader { store, timeout: Duration::from_secs(5) },
+            clock: Clock::System,
+            settings: CacheSettings {
+                max_bytes: 256 << 20,
+                follow_within: Duration::from_secs(1),
+                max_staleness: Duration::from_secs(10),
+            },
+            policies: Vec::new(),
+            used: Vec::new(),
+        }
+    }
+
+    /// Applies the catalogue of this policy file, given as text or as a [`Source`], at start-up.
+    /// Several files count as one.
+    ///
+    /// The file's entities, users and assignments are data and are left alone, so that a restart
+    /// never brings back what was revoked. [`Manager::import`](crate::Manager::import) loads them.
+    pub fn policy(mut self, policy: impl Into<Source>) -> Self {
+        self.policies.push(policy.into());
+        self
+    }
+
+    /// Makes start-up fail unless these permissions are declared.
+    pub fn uses(mut self, permissions: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.used.extend(permissions.into_iter().map(|name| Name::from(name.as_ref())));
+        self
+    }
+
+    /// The most memory for cached users and entities. Default: 256 MiB.
+    pub fn cache_bytes(mut self, max_bytes: usize) -> Self {
+        self.settings.max_bytes = max_bytes;
+        self
+    }
+
+    /// How soon a change made by another instance is obeyed. Default: 1 s; at least 10 ms.
+    pub fn follow_within(mut self, bound: Duration) -> Self {
+        self.settings.follow_within = bound;
+        self
+    }
+
+    /// How long checks go on from the cache while the store is out of reach. After that they fail
+    /// as unavailable. Default: 10 s; at least [`Self::follow_within`].
+    pub fn max_staleness(mut self, bound: Duration) -> Self {
+        self.settings.max_staleness = bound;
+        self
+    }
+
+    /// How long one read of the store may take. Default: 5 s.
+    pub fn store_timeout(mut self, timeout: Duration) -> Self {
+        self.reader.timeout = timeout;
+        self
+    }
+
+    /// Replaces the system's clock, for tests.
+    pub fn clock(mut self, clock: ManualClock) -> Self {
+        self.clock = Clock::Manual(clock);
+        self
+    }
+
+    /// Reads the catalogue, applies the policy, and starts a Tokio task that follows the change
+    /// log until the last handle is dropped. The runtime needs its timer, as `#[tokio::main]` and
+    /// `#[actix_web::main]` give it.
+    ///
+    /// # Errors
+    /// If a setting is out of range, the policy has problems, a permission from [`Self::uses`]
+    /// is not declared, or the store is out of reach.
+    pub async fn build(self) -> Result<Iam> {
+        let CacheSettings { follow_within, max_staleness, .. } = self.settings;
+        if !(MIN_FOLLOW_WITHIN..=max_staleness).contains(&follow_within) {
+            let message = format!(
+                "`follow_within` is {follow_within:?}; it must be at least {MIN_FOLLOW_WITHIN:?}, \
+                 and at most `max_staleness`, which is {max_staleness:?}"
+            );
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
+
+        let iam = Iam { cache: Cache::start(self.reader, self.clock, self.settings).await? };
+        if !self.policies.is_empty() {
+            let outcome = iam.system().apply(&self.policies).await?;
+            outcome.warnings().iter().for_each(|warning| tracing::warn!(%warning));
+        }
+        let catalogue = iam.catalogue().await?;
+        self.used.iter().try_for_each(|permission| catalogue.scope(permission).map(drop))?;
+        Ok(iam)
+    }
+}

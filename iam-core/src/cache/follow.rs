@@ -1,0 +1,195 @@
+//! Following the change log, and knowing when the cache may no longer be believed.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use super::{Cache, CacheSettings};
+use crate::decide::Catalogue;
+use crate::model::{Micros, Revision};
+use crate::store::{Change, Reader, Topic, Wanted};
+use crate::{Error, ErrorKind, Result};
+
+/// An instance that is further behind than this starts afresh.
+const MAX_CHANGES_BEHIND: usize = 10_000;
+
+/// What the instance last heard from the store.
+#[derive(Debug, Clone)]
+pub(super) struct View {
+    pub(super) revision: Revision,
+    pub(super) catalogue: Arc<Catalogue>,
+    /// The catalogue is the same at every revision from this one to `revision`.
+    pub(super) catalogue_since: Revision,
+    /// When the store was asked. This is wall time, which goes on while a machine sleeps.
+    confirmed_at: Micros,
+    /// The same moment on the clock that cannot be set back.
+    confirmed_instant: Instant,
+    /// Past this the follower is late, and a check has to look into it.
+    due_at: Micros,
+}
+
+impl View {
+    pub(super) fn confirmed(
+        asked: Micros,
+        revision: Revision,
+        catalogue: Arc<Catalogue>,
+        catalogue_since: Revision,
+        settings: &CacheSettings,
+    ) -> Self {
+        Self {
+            revision,
+            catalogue,
+            catalogue_since,
+            confirmed_at: asked,
+            confirmed_instant: Instant::now(),
+            due_at: asked.plus(settings.follow_within),
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_current(&self, now: Micros) -> bool {
+        self.confirmed_at <= now && now < self.due_at
+    }
+}
+
+pub(super) async fn read_catalogue(reader: &Reader) -> Result<(Catalogue, Revision)> {
+    let facts = reader.facts(&Wanted { definitions: true, ..Wanted::default() }).await?;
+    Ok((Catalogue::compile(facts.definitions.unwrap_or_default()), facts.revision))
+}
+
+/// The follower only spares checks the wait. Should it stall, or its runtime end, they catch up
+/// by themselves.
+pub(super) fn spawn_follower(cache: &Arc<Cache>) {
+    let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+    let pause = cache.settings.follow_within / 2;
+    let cache = Arc::downgrade(cache);
+    runtime.spawn(async move {
+        loop {
+            tokio::time::sleep(pause).await;
+            let Some(cache) = cache.upgrade() else { return };
+            cache.catch_up_unless_busy().await;
+        }
+    });
+}
+
+impl Cache {
+    /// A view that may be answered from.
+    pub(super) async fn fresh_view(&self) -> Result<View> {
+        let mut view = self.shelf.view();
+        if !view.is_current(self.clock.coarse()) && self.is_believable(&view) {
+            self.catch_up_unless_busy().await;
+            view = self.shelf.view();
+        }
+        if self.is_believable(&view) {
+            return Ok(view);
+        }
+        self.catch_up_unless(|view| self.is_believable(view)).await
+    }
+
+    fn is_believable(&self, view: &View) -> bool {
+        let (now, bound) = (self.clock.coarse(), self.settings.max_staleness);
+        (view.confirmed_at..view.confirmed_at.plus(bound)).contains(&now)
+            && view.confirmed_instant.elapsed() < bound
+            && !self.owes(view)
+    }
+
+    /// The catalogue as the store has it now, with its revision.
+    pub(crate) async fn latest_catalogue(&self) -> Result<(Arc<Catalogue>, Revision)> {
+        let view = self.catch_up_unless(|_| false).await?;
+        Ok((view.catalogue, view.revision))
+    }
+
+    /// The view once it is at `revision`, or as far as the store goes.
+    pub(super) async fn catch_up_towards(&self, revision: Revision) -> Result<View> {
+        self.catch_up_unless(|view| view.revision >= revision).await
+    }
+
+    pub(crate) async fn catch_up_to(&self, revision: Revision) -> Result<()> {
+        let reached = self.catch_up_towards(revision).await?.revision;
+        if reached < revision {
+            let message = format!("the store is at revision {reached}, and not yet at {revision}");
+            return Err(Error::new(ErrorKind::Unavailable, message));
+        }
+        Ok(())
+    }
+
+    /// Makes this instance obey its own commit. The commit stands even if that fails, so the
+    /// failure falls on the checks, which are refused until the cache has caught up.
+    pub(crate) async fn obey(&self, committed: Revision) {
+        if let Err(error) = self.catch_up_to(committed).await {
+            tracing::warn!(%error, "cannot catch up with a commit; checks wait for the store");
+            self.owed.fetch_max(committed.number(), Ordering::AcqRel);
+        }
+    }
+
+    async fn catch_up_unless(&self, is_enough: impl Fn(&View) -> bool) -> Result<View> {
+        let enough = || Some(self.shelf.view()).filter(|view| is_enough(view));
+        if let Some(view) = enough() {
+            return Ok(view);
+        }
+        let catch_up = async {
+            let _alone = self.catching_up.lock().await;
+            match enough() {
+                Some(view) => Ok(view),
+                None => self.catch_up().await,
+            }
+        };
+        self.reader.timed(catch_up).await
+    }
+
+    async fn catch_up_unless_busy(&self) {
+        let Ok(_alone) = self.catching_up.try_lock() else { return };
+        if let Err(error) = self.reader.timed(self.catch_up()).await {
+            tracing::warn!(?error, "cannot follow the change log");
+            // Checks leave the store alone until the next try, as long as the bound allows.
+            let view = self.shelf.view();
+            let next_try = self.clock.coarse().plus(self.settings.follow_within);
+            let left = self.settings.max_staleness.saturating_sub(view.confirmed_instant.elapsed());
+            let bound = view.confirmed_at.plus(self.settings.max_staleness);
+            let due_at = next_try.min(bound).min(self.clock.coarse().plus(left));
+            self.shelf.advance(View { due_at, ..view }, Some(&[]));
+        }
+    }
+
+    /// The caller holds `catching_up`. Nothing changes before the last await, so this can be
+    /// cancelled at any point.
+    async fn catch_up(&self) -> Result<View> {
+        let (asked, owed) = (self.clock.coarse(), self.owed.load(Ordering::Acquire));
+        let old = self.shelf.view();
+        let (mut revision, mut changes) = self.changes_after(old.revision).await?;
+        let (mut catalogue, mut catalogue_since) =
+            (Arc::clone(&old.catalogue), old.catalogue_since);
+
+        if changes.as_deref().is_none_or(|changes| touches(changes, Topic::CATALOGUE)) {
+            let (mut new, read_at) = read_catalogue(&self.reader).await?;
+            if read_at != revision && changes.is_some() {
+                changes = self.changes_after(old.revision).await?.1;
+            }
+            changes = changes.zip(new.changed_roles(&old.catalogue)).map(|(mut changes, roles)| {
+                changes.retain(|change| change.revision <= read_at);
+                changes.push(Change::new(read_at, roles.iter().map(Topic::role).collect()));
+                changes
+            });
+            (revision, catalogue, catalogue_since) = (read_at, Arc::new(new), read_at);
+        }
+
+        let view = View::confirmed(asked, revision, catalogue, catalogue_since, &self.settings);
+        self.shelf.advance(view.clone(), changes.as_deref());
+        // Settled even if the store, restored from a backup, no longer has that revision.
+        let _ = self.owed.compare_exchange(owed, 0, Ordering::AcqRel, Ordering::Relaxed);
+        Ok(view)
+    }
+
+    /// The store's revision and every change up to it; `None` if anything may have changed.
+    async fn changes_after(&self, revision: Revision) -> Result<(Revision, Option<Vec<Change>>)> {
+        let log = self.reader.store.changes(revision, MAX_CHANGES_BEHIND).await?;
+        let behind = log.head.number().checked_sub(revision.number());
+        let is_whole = behind == u64::try_from(log.changes.len()).ok()
+            && !touches(&log.changes, Topic::EVERYTHING);
+        Ok((log.head, is_whole.then_some(log.changes)))
+    }
+}
+
+fn touches(changes: &[Change], topic: Topic) -> bool {
+    changes.iter().any(|change| change.touched.contains(&topic))
+}

@@ -1,0 +1,129 @@
+//! Keeps compiled facts in memory, and in step with the store.
+//!
+//! Every answer is the store's answer at one revision. That rests on two rules:
+//!
+//! 1. The entries that a change touches leave the [`Shelf`] before a [`View`] with its revision is
+//!    published, and a load that a change overtook is not shelved. So an entry on the shelf is
+//!    right for every revision from its own to the published one.
+//! 2. A reader picks a revision first, and then takes no entry that is newer.
+
+mod follow;
+mod ledger;
+mod load;
+mod part;
+mod recent;
+mod shelf;
+mod table;
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+pub(crate) use load::Loaded;
+
+use crate::Result;
+use crate::clock::Clock;
+use crate::decide::{Catalogue, Decision, GrantsPool, Question, decide};
+use crate::model::{Revision, Target};
+use crate::store::Reader;
+use follow::View;
+use load::Flights;
+use part::Key;
+use shelf::{Published, Shelf};
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct CacheSettings {
+    pub(crate) max_bytes: usize,
+    pub(crate) follow_within: Duration,
+    pub(crate) max_staleness: Duration,
+}
+
+#[derive(Debug)]
+pub(crate) struct Cache {
+    pub(crate) reader: Reader,
+    pub(crate) clock: Clock,
+    settings: CacheSettings,
+    shelf: Shelf,
+    /// A revision that this instance wrote and then failed to catch up with.
+    owed: AtomicU64,
+    catching_up: tokio::sync::Mutex<()>,
+    flights: Flights,
+    custom_roles: Mutex<GrantsPool>,
+}
+
+impl Cache {
+    /// Reads the catalogue, and nothing else.
+    pub(crate) async fn start(
+        reader: Reader,
+        clock: Clock,
+        settings: CacheSettings,
+    ) -> Result<Arc<Self>> {
+        let asked = clock.coarse();
+        let (catalogue, revision) = follow::read_catalogue(&reader).await?;
+        let view = View::confirmed(asked, revision, Arc::new(catalogue), revision, &settings);
+        let cache = Arc::new(Self {
+            reader,
+            clock,
+            settings,
+            shelf: Shelf::new(view, settings.max_bytes),
+            owed: AtomicU64::new(0),
+            catching_up: tokio::sync::Mutex::new(()),
+            flights: Flights::new(0),
+            custom_roles: Mutex::default(),
+        });
+        follow::spawn_follower(&cache);
+        Ok(cache)
+    }
+
+    pub(crate) fn revision(&self) -> Revision {
+        self.shelf.load().view.revision
+    }
+
+    /// The warm check: no lock, no allocation, no wait. `None` if it takes more than that.
+    pub(crate) fn check(
+        &self,
+        user: &str,
+        permission: &str,
+        target: Target<'_>,
+    ) -> Option<Decision> {
+        let now = self.clock.coarse();
+        let published = self.shelf.load();
+        let Published { view, table } = &**published;
+        if !view.is_current(now) || self.owes(view) {
+            return None;
+        }
+        let question = Question {
+            permission: view.catalogue.find(permission)?,
+            location: target
+                .location
+                .try_map(|entity| table.get(Key::reach(entity), view.revision)?.reach())?,
+            is_owner: target.is_owned_by(user),
+        };
+        // Last, so that all the lines of an entry that is far away in memory are fetched together.
+        let own = table.get(Key::user(user), view.revision)?.holdings()?;
+
+        let is_ahead = self.clock.is_ahead(now);
+        let lacks_group = Cell::new(false);
+        let groups =
+            own.groups().iter().filter(|(_, end)| is_ahead(*end)).filter_map(|(group, _)| {
+                let holdings =
+                    table.get(Key::holder(group), view.revision).and_then(|part| part.holdings());
+                lacks_group.set(lacks_group.get() || holdings.is_none());
+                holdings
+            });
+        let decision = decide(own, groups, &question, is_ahead);
+        (!lacks_group.get()).then_some(decision)
+    }
+
+    pub(crate) async fn catalogue(&self) -> Result<Arc<Catalogue>> {
+        Ok(self.fresh_view().await?.catalogue)
+    }
+
+    #[inline]
+    fn owes(&self, view: &View) -> bool {
+        self.owed.load(Ordering::Acquire) > view.revision.number()
+    }
+}

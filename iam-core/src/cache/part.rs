@@ -1,0 +1,78 @@
+//! What the cache keeps, and under which keys.
+
+use crate::decide::{Holdings, Reach};
+use crate::model::Subject;
+use crate::store::{Topic, Wanted};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Kind {
+    User,
+    Members,
+    Everyone,
+    Reach,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Key<'a> {
+    pub(super) kind: Kind,
+    pub(super) text: &'a str,
+}
+
+impl<'a> Key<'a> {
+    #[inline]
+    pub(super) fn user(text: &'a str) -> Self {
+        Self { kind: Kind::User, text }
+    }
+
+    #[inline]
+    pub(super) fn reach(text: &'a str) -> Self {
+        Self { kind: Kind::Reach, text }
+    }
+
+    #[inline]
+    pub(super) fn holder(subject: &'a Subject) -> Self {
+        match subject {
+            Subject::Everyone => Self { kind: Kind::Everyone, text: "" },
+            Subject::MembersOf(entity) => Self { kind: Kind::Members, text: entity },
+            Subject::User(user) => Self::user(user),
+        }
+    }
+
+    /// Asks for what this key stands for.
+    pub(super) fn add_to(self, wanted: &mut Wanted) {
+        match self.kind {
+            Kind::User => wanted.subjects.push(self.text.into()),
+            Kind::Members => wanted.subjects.push(Subject::members_of(self.text)),
+            Kind::Everyone => wanted.subjects.push(Subject::Everyone),
+            Kind::Reach => wanted.entities.push(self.text.into()),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Part {
+    Holdings(Holdings),
+    Reach(Reach),
+}
+
+impl Part {
+    #[inline]
+    pub(super) fn holdings(&self) -> Option<&Holdings> {
+        if let Self::Holdings(holdings) = self { Some(holdings) } else { None }
+    }
+
+    #[inline]
+    pub(super) fn reach(&self) -> Option<&Reach> {
+        if let Self::Reach(reach) = self { Some(reach) } else { None }
+    }
+}
+
+/// A part as it was loaded.
+#[derive(Debug)]
+pub(super) struct Offer<'a> {
+    pub(super) key: Key<'a>,
+    pub(super) part: Part,
+    pub(super) heap_bytes: usize,
+    /// A change to any of these outdates it.
+    pub(super) topics: Vec<Topic>,
+}

@@ -1,0 +1,75 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use crate::model::Micros;
+
+/// Far more than the coarse clock lags behind the exact one, which is one kernel tick.
+const COARSE_LAG: Micros = Micros(1_000_000);
+
+/// A clock that moves only when told to, so that tests reach an expiry without sleeping.
+/// Clones share one time. Give it to [`Builder::clock`](crate::Builder::clock).
+#[derive(Debug, Clone)]
+pub struct ManualClock(Arc<AtomicI64>);
+
+impl ManualClock {
+    /// A clock that stands at `now`.
+    pub fn new(now: DateTime<Utc>) -> Self {
+        Self(Arc::new(AtomicI64::new(now.timestamp_micros())))
+    }
+
+    /// The time at which the clock stands.
+    pub fn now(&self) -> DateTime<Utc> {
+        self.read().to_time()
+    }
+
+    /// Moves the clock to `now`, which may be earlier.
+    pub fn set(&self, now: DateTime<Utc>) {
+        self.0.store(now.timestamp_micros(), Ordering::SeqCst);
+    }
+
+    /// Moves the clock forward.
+    pub fn advance(&self, by: Duration) {
+        self.set(self.read().plus(by).to_time());
+    }
+
+    fn read(&self) -> Micros {
+        Micros(self.0.load(Ordering::SeqCst))
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Clock {
+    System,
+    Manual(ManualClock),
+}
+
+impl Clock {
+    pub(crate) fn exact(&self) -> Micros {
+        match self {
+            #[expect(clippy::disallowed_methods, reason = "the one place that reads the time")]
+            Self::System => Utc::now().into(),
+            Self::Manual(clock) => clock.read(),
+        }
+    }
+
+    /// The time as of the last kernel tick. The exact time costs as much as the rest of a check.
+    #[inline]
+    pub(crate) fn coarse(&self) -> Micros {
+        #[cfg(target_os = "linux")]
+        if let Self::System = self {
+            let now = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
+            return Micros(now.tv_sec * 1_000_000 + i64::from(now.tv_nsec as u32 / 1000));
+        }
+        self.exact()
+    }
+
+    /// Tells exactly whether an end time is still ahead, and reads the exact clock only for those
+    /// too near for `coarse_now` to tell.
+    #[inline]
+    pub(crate) fn is_ahead(&self, coarse_now: Micros) -> impl Fn(Micros) -> bool + Copy {
+        move |end| end.0 - COARSE_LAG.0 > coarse_now.0 || (end > coarse_now && end > self.exact())
+    }
+}

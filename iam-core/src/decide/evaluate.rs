@@ -1,0 +1,113 @@
+//! The evaluator. Every check, listing and guard ends here.
+
+use super::holdings::Holding;
+use super::{Decision, Grants, Holdings, PermissionIndex, Reach, Reason};
+use crate::model::{Location, Micros, Place};
+
+/// Up to this many holdings, looking at each is quicker than searching.
+const FEW_HOLDINGS: usize = 8;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Question<'a> {
+    pub(crate) permission: PermissionIndex,
+    pub(crate) location: Location<&'a Reach>,
+    pub(crate) is_owner: bool,
+}
+
+/// Decides for a user, given the holdings of the groups that they are in now.
+/// `is_ahead` tells whether an end time is still to come.
+#[inline(always)]
+pub(crate) fn decide<'a>(
+    user: &Holdings,
+    groups: impl Iterator<Item = &'a Holdings>,
+    question: &Question<'_>,
+    is_ahead: impl Fn(Micros) -> bool + Copy,
+) -> Decision {
+    if !user.active {
+        return Decision(Reason::UserNotActive);
+    }
+    let mut reason = first_reason(user, question, is_ahead);
+    for group in groups {
+        reason = reason.min(first_reason(group, question, is_ahead));
+    }
+    Decision(reason)
+}
+
+#[inline(always)]
+fn first_reason(
+    holdings: &Holdings,
+    question: &Question<'_>,
+    is_ahead: impl Fn(Micros) -> bool + Copy,
+) -> Reason {
+    if holdings.held.len() > FEW_HOLDINGS {
+        return first_reason_of_many(holdings, question, is_ahead);
+    }
+    let mut reason = Reason::NotGranted;
+    for holding in holdings.held.iter() {
+        reason = reason.min(reason_from(holding, question, is_ahead));
+    }
+    reason
+}
+
+/// Looks only at the places that could matter.
+fn first_reason_of_many(
+    holdings: &Holdings,
+    question: &Question<'_>,
+    is_ahead: impl Fn(Micros) -> bool + Copy,
+) -> Reason {
+    let reason = |holding| reason_from(holding, question, is_ahead);
+    let system_wide = holdings.at(None).map(reason).min();
+    let in_entity = match question.location {
+        Location::System => None,
+        Location::Anywhere => {
+            holdings.held.iter().map(reason).find(|reason| *reason != Reason::NotGranted)
+        }
+        Location::Entity(reach) => {
+            reach.entities().iter().flat_map(|entity| holdings.at(Some(entity))).map(reason).min()
+        }
+    };
+    system_wide.into_iter().chain(in_entity).fold(Reason::NotGranted, Reason::min)
+}
+
+#[inline(always)]
+fn reason_from(
+    holding: &Holding,
+    question: &Question<'_>,
+    is_ahead: impl Fn(Micros) -> bool,
+) -> Reason {
+    let (is_superuser, is_granted) = match holding.narrow {
+        Some(narrow) => (false, narrow.contains(question.permission)),
+        None => (holding.grants.superuser, grants(&holding.grants, question)),
+    };
+    let reason = match (&holding.place, question.location) {
+        (Place::System, _) if is_superuser => Reason::Superuser,
+        _ if !is_granted => return Reason::NotGranted,
+        (Place::System, _) => Reason::SystemRole,
+        (Place::Entity(_), Location::Anywhere) => Reason::EntityRole,
+        (Place::Entity(place), Location::Entity(reach)) if reach.contains(place) => {
+            Reason::EntityRole
+        }
+        (Place::Entity(_), _) => return Reason::NotGranted,
+    };
+    if is_ahead(holding.end) { reason } else { Reason::NotGranted }
+}
+
+/// Whether a role grants the permission with its condition met, wherever the role is held.
+#[inline(always)]
+fn grants(role: &Grants, question: &Question<'_>) -> bool {
+    role.always.contains(question.permission)
+        || (role.has_conditions && grants_on_condition(role, question))
+}
+
+fn grants_on_condition(role: &Grants, question: &Question<'_>) -> bool {
+    let Question { permission, location, is_owner } = *question;
+    let as_owner = is_owner && role.own.contains(permission);
+    match location {
+        Location::System => as_owner,
+        Location::Anywhere => role.at_all.contains(permission),
+        Location::Entity(reach) => {
+            let mut listed = reach.entities().iter().filter_map(|entity| role.within.get(entity));
+            as_owner || listed.any(|permissions| permissions.contains(permission))
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The compiled facts that the evaluator reads. All are cheap to clone.
+
+use std::sync::Arc;
+
+use super::few::Few;
+use super::permission_set::NarrowSet;
+use super::{Decision, Grants, Question, decide};
+use crate::model::{EntityId, Micros, Place, Subject, same_bytes};
+
+/// An assignment that counts until its end.
+#[derive(Debug, Clone)]
+pub(super) struct Holding {
+    pub(super) grants: Arc<Grants>,
+    /// A copy of a small role, which spares a cache miss when there are thousands of them.
+    pub(super) narrow: Option<NarrowSet>,
+    pub(super) end: Micros,
+    pub(super) place: Place,
+}
+
+/// The roles of one subject: a user, the members of an entity, or everyone.
+#[derive(Debug, Clone)]
+pub(crate) struct Holdings {
+    pub(super) active: bool,
+    /// Sorted by place, so the system roles come first.
+    pub(super) held: Few<Holding, 3>,
+    /// Most users have none, and pay one pointer for that.
+    pub(super) memberships: Option<Arc<Memberships>>,
+}
+
+/// What a user belongs to, each with the time at which that ends.
+#[derive(Debug)]
+pub(super) struct Memberships {
+    /// The entities that the user is a member of through one nested under them.
+    pub(super) outer: Box<[(EntityId, Micros)]>,
+    /// The user's groups that hold any role. Those roles are kept once, not in every member.
+    pub(super) groups: Box<[(Subject, Micros)]>,
+}
+
+impl Holdings {
+    #[inline]
+    pub(crate) fn groups(&self) -> &[(Subject, Micros)] {
+        self.memberships.as_ref().map_or(&[], |memberships| &memberships.groups)
+    }
+
+    #[inline]
+    pub(super) fn at(&self, entity: Option<&EntityId>) -> impl Iterator<Item = &Holding> {
+        let first = self.held.partition_point(|holding| holding.place.entity() < entity);
+        self.held.iter().skip(first).take_while(move |holding| holding.place.entity() == entity)
+    }
+
+    /// Without the roles themselves.
+    pub(crate) fn heap_bytes(&self) -> usize {
+        let places = self.held.iter().filter_map(|holding| holding.place.entity());
+        self.held.heap_bytes()
+            + places.map(|entity| entity.heap_bytes()).sum::<usize>()
+            + self.memberships.as_ref().map_or(0, |memberships| {
+                size_of::<Memberships>()
+                    + size_of_val(&*memberships.outer)
+                    + size_of_val(&*memberships.groups)
+            })
+    }
+}
+
+/// The entities that reach a target, itself among them, sorted.
+#[derive(Debug, Clone)]
+pub(crate) struct Reach(pub(super) Few<EntityId, 5>);
+
+impl Reach {
+    #[inline]
+    pub(crate) fn entities(&self) -> &[EntityId] {
+        &self.0
+    }
+
+    #[inline(always)]
+    pub(super) fn contains(&self, entity: &EntityId) -> bool {
+        match &self.0 {
+            Few::Inline(few) => {
+                few.iter().any(|each| same_bytes(each.as_bytes(), entity.as_bytes()))
+            }
+            Few::Shared(many) => many.binary_search(entity).is_ok(),
+        }
+    }
+
+    pub(crate) fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes() + self.0.iter().map(EntityId::heap_bytes).sum::<usize>()
+    }
+}
+
+/// A user's own holdings with those of their groups: all that decides for that user.
+#[derive(Debug, Clone)]
+pub(crate) struct Standing {
+    own: Holdings,
+    groups: Vec<(Micros, Holdings)>,
+}
+
+impl Standing {
+    /// Leaves out the groups that `find` does not give.
+    pub(crate) fn new(own: Holdings, mut find: impl FnMut(&Subject) -> Option<Holdings>) -> Self {
+        let groups = own.groups().iter().filter_map(|(group, end)| Some((*end, find(group)?)));
+        Self { groups: groups.collect(), own }
+    }
+
+    pub(crate) fn is_active(&self) -> bool {
+        self.own.active
+    }
+
+    #[inline(always)]
+    pub(crate) fn decide(
+        &self,
+        question: &Question<'_>,
+        is_ahead: impl Fn(Micros) -> bool + Copy,
+    ) -> Decision {
+        decide(&self.own, self.current_groups(is_ahead), question, is_ahead)
+    }
+
+    /// Whether the user holds the catalogue's role `name` exactly there, or one that includes it.
+    pub(crate) fn has_role(
+        &self,
+        name: &str,
+        entity: Option<&EntityId>,
+        is_ahead: impl Fn(Micros) -> bool + Copy,
+    ) -> bool {
+        let mut there = self.sources(is_ahead).flat_map(|holdings| holdings.at(entity));
+        there.any(|holding| {
+            holding.grants.roles.iter().any(|role| *role == name) && is_ahead(holding.end)
+        })
+    }
+
+    pub(crate) fn is_member(&self, entity: &EntityId, is_ahead: impl Fn(Micros) -> bool) -> bool {
+        let direct = self.own.at(Some(entity)).map(|holding| holding.end);
+        let outer = self.own.memberships.iter().flat_map(|memberships| &memberships.outer);
+        let nested = outer.filter(|(outer, _)| outer == entity).map(|(_, end)| *end);
+        self.own.active && direct.chain(nested).any(is_ahead)
+    }
+
+    /// The holdings that count now.
+    pub(super) fn counting(
+        &self,
+        is_ahead: impl Fn(Micros) -> bool + Copy,
+    ) -> impl Iterator<Item = &Holding> {
+        let held = self.sources(is_ahead).flat_map(|holdings| holdings.held.iter());
+        held.filter(move |holding| is_ahead(holding.end))
+    }
+
+    fn sources(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
+        let all = std::iter::once(&self.own).chain(self.current_groups(is_ahead));
+        all.filter(|_| self.own.active)
+    }
+
+    #[inline]
+    fn current_groups(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
+        self.groups.iter().filter(move |(end, _)| is_ahead(*end)).map(|(_, holdings)| holdings)
+    }
+}

@@ -1,0 +1,232 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt, HashSet};
+
+use super::holdings::{Holding, Memberships};
+use super::{Catalogue, Grants, GrantsPool, Holdings, Reach, Standing};
+use crate::graph::Walk;
+use crate::model::{
+    Assignment, Entity, EntityId, Facts, Micros, Name, Place, Revision, Role, RoleHome, RoleKey,
+    Subject, UserId, UserStatus,
+};
+
+/// One read of the store, indexed, with the catalogue of the same revision. It compiles the
+/// holdings of the subjects, and the reach of the entities, that were read.
+#[derive(Debug)]
+pub(crate) struct World {
+    pub(crate) catalogue: Arc<Catalogue>,
+    pub(crate) revision: Revision,
+    statuses: HashMap<UserId, UserStatus>,
+    assignments: HashMap<Subject, Vec<Assignment>>,
+    entities: HashMap<EntityId, Entity>,
+    custom_roles: HashMap<RoleKey, Role>,
+    /// The active custom roles that are held.
+    custom_grants: HashMap<RoleKey, Arc<Grants>>,
+    groups_with_roles: HashSet<Subject>,
+}
+
+impl World {
+    pub(crate) fn new(catalogue: Arc<Catalogue>, facts: Facts) -> Self {
+        let mut assignments: HashMap<Subject, Vec<Assignment>> = HashMap::new();
+        for assignment in facts.assignments {
+            assignments.entry(assignment.key.subject.clone()).or_default().push(assignment);
+        }
+        assignments.values_mut().for_each(|list| list.sort_unstable_by(|a, b| a.key.cmp(&b.key)));
+        let mut world = Self {
+            catalogue,
+            revision: facts.revision,
+            statuses: facts.users.into_iter().map(|user| (user.id, user.status)).collect(),
+            assignments,
+            entities: facts
+                .entities
+                .into_iter()
+                .map(|entity| (entity.id.clone(), entity))
+                .collect(),
+            custom_roles: facts
+                .custom_roles
+                .into_iter()
+                .map(|role| (role.key.clone(), role))
+                .collect(),
+            custom_grants: HashMap::new(),
+            groups_with_roles: facts.groups.into_iter().collect(),
+        };
+        let held = world.assignments.values().flatten().filter_map(|held| world.role_of(held));
+        let custom: HashMap<&RoleKey, &Role> = held
+            .filter(|role| role.active && role.key.home.entity().is_some())
+            .map(|role| (&role.key, role))
+            .collect();
+        world.custom_grants = custom
+            .into_iter()
+            .map(|(key, role)| (key.clone(), Arc::new(world.compile_custom(role))))
+            .collect();
+        world
+    }
+
+    /// Swaps the compiled custom roles for equal ones that others use already.
+    pub(crate) fn share_custom_roles(&mut self, pool: &mut GrantsPool) {
+        self.custom_grants.values_mut().for_each(|grants| pool.share(grants));
+    }
+
+    pub(crate) fn status(&self, user: &str) -> UserStatus {
+        self.statuses.get(user).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn assignments(&self, subject: &Subject) -> &[Assignment] {
+        self.assignments.get(subject).map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn has_roles(&self, group: &Subject) -> bool {
+        self.groups_with_roles.contains(group)
+    }
+
+    /// The role of that name among those that can be held at `place`.
+    pub(crate) fn role(&self, place: &Place, name: &Name) -> Option<&Role> {
+        let declared = RoleKey::new(RoleHome::in_catalogue(place), name);
+        let custom = || self.custom_roles.get(&RoleKey::custom(place.entity()?, name));
+        self.catalogue.definitions().role(&declared).or_else(custom)
+    }
+
+    pub(crate) fn role_of(&self, assignment: &Assignment) -> Option<&Role> {
+        self.role(&assignment.key.place, &assignment.key.role)
+    }
+
+    /// The role `name` and those that it includes, passing only through roles that `follow` accepts.
+    pub(crate) fn includes<'a>(
+        &'a self,
+        place: &Place,
+        name: &'a Name,
+        follow: impl Fn(&Role) -> bool,
+    ) -> Walk<&'a Name> {
+        Walk::new(name, |name| {
+            let includes = self.role(place, name).into_iter().flat_map(|role| &role.includes);
+            includes.filter(|name| self.role(place, name).is_some_and(&follow))
+        })
+    }
+
+    fn compile_custom(&self, role: &Role) -> Grants {
+        let place = role.key.home.entity().map_or(Place::System, Place::from);
+        let mut grants = Grants::default();
+        let names = self.includes(&place, role.name(), |role| role.active).into_nodes();
+        for part in names.into_iter().filter_map(|name| self.role(&place, name)) {
+            grants.add_all(&self.catalogue.direct_grants(part));
+        }
+        grants
+    }
+
+    fn parents(&self, entity: &EntityId) -> impl Iterator<Item = &EntityId> + use<'_> {
+        self.entities.get(entity).into_iter().flat_map(|entity| &entity.parents)
+    }
+
+    /// The entity and its ancestors.
+    pub(crate) fn lineage<'a>(&'a self, entity: &'a EntityId) -> Vec<&'a EntityId> {
+        Walk::new(entity, |entity| self.parents(entity)).into_nodes()
+    }
+
+    /// The entity and those that it is nested under through parents of its own type: all that a
+    /// role in it makes a user a member of.
+    pub(crate) fn nest<'a>(&'a self, inner: &'a EntityId) -> Walk<&'a EntityId> {
+        let same_type = |parent: &&EntityId| parent.entity_type() == inner.entity_type();
+        Walk::new(inner, |entity| self.parents(entity).filter(same_type))
+    }
+
+    /// The entities that reach `target`. Only the target's own shares count, never its ancestors'.
+    pub(crate) fn reaching<'a>(&'a self, target: &'a EntityId) -> Walk<&'a EntityId> {
+        Walk::new(target, |entity| {
+            let shares = self.entities.get(entity).filter(|_| entity == target);
+            self.parents(entity).chain(shares.into_iter().flat_map(|target| &target.shared_with))
+        })
+    }
+
+    pub(super) fn is_parent(&self, parent: &EntityId, child: &EntityId) -> bool {
+        self.parents(child).any(|each| each == parent)
+    }
+
+    /// The nearest of the place and its ancestors that is disabled.
+    pub(super) fn disabled_over<'a>(&'a self, place: &'a Place) -> Option<&'a EntityId> {
+        let is_disabled =
+            |id: &&EntityId| self.entities.get(*id).is_some_and(|found| found.disabled);
+        self.lineage(place.entity()?).into_iter().find(is_disabled)
+    }
+
+    pub(crate) fn reach(&self, target: &EntityId) -> Reach {
+        let mut entities: Vec<EntityId> = self.reaching(target).nodes().cloned().collect();
+        entities.sort_unstable();
+        Reach(entities.into())
+    }
+
+    pub(crate) fn holdings(&self, subject: &Subject) -> Holdings {
+        let held: Vec<Holding> =
+            self.assignments(subject).iter().filter_map(|each| self.holding(each)).collect();
+        let user = subject.user();
+        Holdings {
+            active: user.is_none_or(|user| self.status(user) == UserStatus::Active),
+            memberships: user.and_then(|_| self.memberships(&held)),
+            held: held.into(),
+        }
+    }
+
+    /// `None` if the assignment does not count at any time.
+    fn holding(&self, assignment: &Assignment) -> Option<Holding> {
+        let place = &assignment.key.place;
+        let key = &self.role_of(assignment)?.key;
+        let grants = self.catalogue.grants(key).or_else(|| self.custom_grants.get(key))?;
+        self.disabled_over(place).is_none().then(|| Holding {
+            grants: Arc::clone(grants),
+            narrow: grants.narrow(),
+            end: assignment.end(),
+            place: place.clone(),
+        })
+    }
+
+    fn memberships(&self, held: &[Holding]) -> Option<Arc<Memberships>> {
+        let mut ends: BTreeMap<&EntityId, Micros> = BTreeMap::new();
+        let mut outer = Vec::new();
+        for holding in held {
+            let Some(inner) = holding.place.entity() else { continue };
+            for entity in self.nest(inner).into_nodes() {
+                let end = ends.entry(entity).or_insert(holding.end);
+                *end = holding.end.max(*end);
+                if entity != inner {
+                    outer.push((entity.clone(), holding.end));
+                }
+            }
+        }
+        let groups: Box<[(Subject, Micros)]> = ends
+            .into_iter()
+            .map(|(entity, end)| (Subject::members_of(entity), end))
+            .chain([(Subject::Everyone, Micros::NEVER)])
+            .filter(|(group, _)| self.has_roles(group))
+            .collect();
+        let has_any = !(outer.is_empty() && groups.is_empty());
+        has_any.then(|| Arc::new(Memberships { outer: outer.into(), groups }))
+    }
+
+    /// The groups with roles that `user` is in, or would be in if all their assignments counted.
+    pub(crate) fn possible_groups(&self, user: &Subject) -> impl Iterator<Item = Subject> {
+        let places = self.assignments(user).iter().filter_map(|held| held.key.place.entity());
+        let entities = places.flat_map(|entity| self.nest(entity).into_nodes());
+        let groups = entities.map(Subject::members_of).chain([Subject::Everyone]);
+        groups.filter(|group| self.has_roles(group))
+    }
+
+    /// The standing of each subject, with the groups that `counts` accepts compiled once for all.
+    pub(crate) fn standings(
+        &self,
+        counts: impl Fn(&Subject) -> bool,
+    ) -> impl FnMut(&Subject) -> Standing {
+        let mut groups: HashMap<Subject, Holdings> = HashMap::new();
+        move |subject| {
+            Standing::new(self.holdings(subject), |group| {
+                let compile = || self.holdings(group);
+                counts(group).then(|| groups.entry(group.clone()).or_insert_with(compile).clone())
+            })
+        }
+    }
+
+    /// The memory of the custom roles that `subject` holds, as if nobody shared them.
+    pub(crate) fn custom_role_bytes(&self, subject: &Subject) -> usize {
+        let keys = self.assignments(subject).iter().filter_map(|held| self.role_of(held));
+        keys.filter_map(|role| self.custom_grants.get(&role.key)).map(|grants| grants.bytes()).sum()
+    }
+}

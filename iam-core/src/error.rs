@@ -1,0 +1,182 @@
+use std::fmt::{self, Debug, Display, Formatter};
+use std::sync::Arc;
+
+use crate::limits;
+use crate::wording::{Quoted, did_you_mean};
+
+/// The result of every fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// Why a call failed. Match on [`Error::kind`]; the text is for people and may change.
+#[derive(Clone, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Arc<Details>);
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    problems: Vec<Problem>,
+    #[source]
+    cause: Option<Cause>,
+}
+
+/// The kinds of [`Error`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A check named a permission that the catalogue does not declare.
+    UndeclaredPermission,
+    /// The input breaks a rule of the model or of its file format.
+    Invalid,
+    /// The input is past one of the [`limits`].
+    TooLarge,
+    /// The thing named does not exist.
+    NotFound,
+    /// The thing to create exists already.
+    AlreadyExists,
+    /// The policy file declares the thing, so it cannot be changed at run time.
+    Locked,
+    /// Something else depends on the thing to delete.
+    InUse,
+    /// Concurrent changes kept getting in the way. Nothing was written.
+    Conflict,
+    /// The input uses a feature that this library, or the store, does not have.
+    Unsupported,
+    /// A file could not be read or written.
+    Io,
+    /// The store is out of reach, and an older answer would not be safe.
+    Unavailable,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Arc::new(Details { kind, message: message.into(), problems: Vec::new(), cause: None }))
+    }
+
+    pub(crate) fn caused_by(kind: ErrorKind, message: impl Into<String>, cause: Cause) -> Self {
+        let message = message.into();
+        Self(Arc::new(Details { kind, message, problems: Vec::new(), cause: Some(cause) }))
+    }
+
+    /// Joins problems into one error, whose kind is that of the first.
+    pub(crate) fn from_problems(mut problems: Vec<Problem>) -> Self {
+        problems.sort_by(|a, b| a.position.cmp(&b.position));
+        problems.dedup();
+        let has_more = problems.len() > limits::PROBLEMS;
+        problems.truncate(limits::PROBLEMS);
+
+        let mut lines: Vec<String> = problems.iter().map(Problem::to_string).collect();
+        if has_more {
+            lines.push(format!("there are more; these are the first {}", limits::PROBLEMS));
+        }
+        let kind = problems.first().map_or(ErrorKind::Invalid, |problem| problem.kind);
+        Self(Arc::new(Details { kind, message: lines.join("\n"), problems, cause: None }))
+    }
+
+    /// Moves an error that the input caused to its spot in a file.
+    pub(crate) fn placed(self, place: impl FnOnce(String) -> Problem) -> Self {
+        match self.kind() {
+            ErrorKind::Unavailable => self,
+            kind => Problem { kind, ..place(self.to_string()) }.into(),
+        }
+    }
+
+    /// What went wrong, for a program to match on.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Each thing wrong with a change or a file, in file order. Empty for other errors.
+    pub fn problems(&self) -> &[Problem] {
+        &self.0.problems
+    }
+}
+
+/// Prints the message on lines of its own, as `?` in `main` shows errors through `Debug`.
+impl Debug for Error {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {}", self.0.kind, self.0.message)?;
+        self.0.cause.iter().try_for_each(|cause| write!(f, ": {cause}"))
+    }
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        Self::from_problems(vec![problem])
+    }
+}
+
+/// One thing wrong with a change or a file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Problem {
+    kind: ErrorKind,
+    message: String,
+    position: Option<Position>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position {
+    pub(crate) file: Arc<str>,
+    pub(crate) line: Option<usize>,
+    pub(crate) column: Option<usize>,
+}
+
+impl Problem {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), position: None }
+    }
+
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Invalid, message)
+    }
+
+    pub(crate) fn undeclared<'a>(
+        permission: &str,
+        declared: impl Iterator<Item = &'a str>,
+    ) -> Self {
+        let hint = did_you_mean(permission, declared);
+        let message = format!("the permission {} is not declared{hint}", Quoted(permission));
+        Self::new(ErrorKind::UndeclaredPermission, message)
+    }
+
+    pub(crate) fn at(self, position: Position) -> Self {
+        Self { position: Some(position), ..self }
+    }
+
+    /// The cause, without its position.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The name of the file, if the problem is in one.
+    pub fn file(&self) -> Option<&str> {
+        self.position.as_ref().map(|position| &*position.file)
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.position.as_ref()?.line
+    }
+
+    /// The column in characters, counted from 1.
+    pub fn column(&self) -> Option<usize> {
+        self.position.as_ref()?.column
+    }
+}
+
+impl std::error::Error for Problem {}
+
+impl Display for Problem {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if let Some(Position { file, line, column }) = &self.position {
+            write!(f, "{file}")?;
+            line.iter().chain(column).try_for_each(|number| write!(f, ":{number}"))?;
+            write!(f, ": ")?;
+        }
+        f.write_str(&self.message)
+    }
+}

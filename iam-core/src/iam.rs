@@ -1,0 +1,122 @@
+use std::sync::Arc;
+
+use crate::cache::Cache;
+use crate::decide::{Catalogue, Decision, Explanation};
+use crate::model::{EntityId, Revision, Target, UserId};
+use crate::store::PolicyStore;
+use crate::{Access, Builder, Error, ErrorKind, Result, limits};
+
+/// How many users and entities of a batch are read from the store at once.
+const BATCH_READ: usize = 1000;
+
+/// The handle to one instance. Clones are cheap, and share its cache.
+#[derive(Debug, Clone)]
+pub struct Iam {
+    pub(crate) cache: Arc<Cache>,
+}
+
+impl Iam {
+    /// Starts setting up an instance on `store`.
+    pub fn builder(store: impl PolicyStore) -> Builder {
+        Builder::new(Arc::new(store))
+    }
+
+    /// Decides whether `user` has `permission` on `target`.
+    ///
+    /// Once the user and the entity have been seen, this takes no lock, allocates nothing and
+    /// does not yield.
+    ///
+    /// # Errors
+    /// If the permission is not declared, an id is malformed, or the store has been out of reach
+    /// for too long. An error is never an "allow".
+    #[inline]
+    pub async fn check(
+        &self,
+        user: impl AsRef<str>,
+        permission: impl AsRef<str>,
+        target: impl Into<Target<'_>>,
+    ) -> Result<Decision> {
+        let (user, permission, target) = (user.as_ref(), permission.as_ref(), target.into());
+        match self.cache.check(user, permission, target) {
+            Some(decision) => Ok(decision),
+            // Boxed, so that the state of the cold path does not weigh on every caller's future.
+            None => Box::pin(self.check_cold(user, permission, target)).await,
+        }
+    }
+
+    async fn check_cold(
+        &self,
+        user: &str,
+        permission: &str,
+        target: Target<'_>,
+    ) -> Result<Decision> {
+        let access = Access::load(&self.cache, user.into(), target.location.map(EntityId::from));
+        access.await?.check(permission, target.owner)
+    }
+
+    /// Decides each `(user, permission, target)` in order, reading the users and entities that
+    /// are not cached many at a time.
+    ///
+    /// # Errors
+    /// The first error of [`Self::check`], or more than [`limits::BATCH`] checks.
+    pub async fn check_batch<U, P>(&self, checks: &[(U, P, Target<'_>)]) -> Result<Vec<Decision>>
+    where
+        U: AsRef<str>,
+        P: AsRef<str>,
+    {
+        if checks.len() > limits::BATCH {
+            let message =
+                format!("a batch has {} checks, and the limit is {}", checks.len(), limits::BATCH);
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        }
+        let mut decisions = Vec::with_capacity(checks.len());
+        for chunk in checks.chunks(BATCH_READ) {
+            let users: Vec<&str> = chunk.iter().map(|(user, ..)| user.as_ref()).collect();
+            let entities: Vec<&str> =
+                chunk.iter().filter_map(|(.., target)| target.location.entity()).collect();
+            self.cache.warm(&users, &entities).await?;
+            for (user, permission, target) in chunk {
+                decisions.push(self.check(user, permission, *target).await?);
+            }
+        }
+        Ok(decisions)
+    }
+
+    /// As [`Self::check`], with the whole chain or the nearest misses. It reads the store.
+    ///
+    /// # Errors
+    /// As [`Self::check`].
+    pub async fn explain(
+        &self,
+        user: impl Into<UserId>,
+        permission: impl AsRef<str>,
+        target: impl Into<Target<'_>>,
+    ) -> Result<Explanation> {
+        let (user, target) = (user.into(), target.into());
+        user.validate()?;
+        let entities = Vec::from_iter(target.entity_id()?);
+        let world = self.cache.world(vec![(&user).into()], entities).await?;
+        world.explain(&user, permission.as_ref(), target, self.cache.clock.exact())
+    }
+
+    /// The catalogue as this instance has it.
+    ///
+    /// # Errors
+    /// If the store has been out of reach for too long.
+    pub async fn catalogue(&self) -> Result<Arc<Catalogue>> {
+        self.cache.catalogue().await
+    }
+
+    /// The revision of the store that this instance has caught up with.
+    pub fn revision(&self) -> Revision {
+        self.cache.revision()
+    }
+
+    /// Makes later checks see at least `revision`, which another instance's change returned.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Unavailable`] if the store is out of reach, or is not at that revision.
+    pub async fn catch_up_to(&self, revision: Revision) -> Result<()> {
+        self.cache.catch_up_to(revision).await
+    }
+}

@@ -1,0 +1,118 @@
+//! Takes a matcher apart, as far as is needed to know it for one of the usual three.
+
+use crate::wording::Quoted;
+
+/// One condition of a matcher.
+#[derive(Debug, PartialEq)]
+pub(super) enum Term<'a> {
+    /// `r.request == p.policy`
+    Equal { request: &'a str, policy: &'a str },
+    /// `g(r.request, p.policy)` or `g(r.request, p.policy, r.domain)`
+    HasRole { request: &'a str, policy: &'a str, domain: Option<&'a str> },
+    /// `r.request == "text"`
+    Is { request: &'a str, text: &'a str },
+    /// Anything else, by the name of the feature that it needs.
+    Lacking(String),
+}
+
+/// The alternatives (`||`), each as its conditions (`&&`).
+pub(super) fn parse(matcher: &str) -> Vec<Vec<Term<'_>>> {
+    let alternatives = split(unwrap(matcher), "||").into_iter();
+    alternatives
+        .map(|all| split(unwrap(all), "&&").into_iter().map(|one| term(unwrap(one))).collect())
+        .collect()
+}
+
+fn term(text: &str) -> Term<'_> {
+    known_term(text).unwrap_or_else(|| Term::Lacking(feature(text)))
+}
+
+fn known_term(text: &str) -> Option<Term<'_>> {
+    if let Some(arguments) = text.strip_prefix("g(").and_then(|rest| rest.strip_suffix(')')) {
+        let (request, policy, domain) = match *split(arguments, ",") {
+            [request, policy] => (request, policy, None),
+            [request, policy, domain] => (request, policy, Some(field("r.", domain)?)),
+            _ => return None,
+        };
+        return Some(Term::HasRole {
+            request: field("r.", request)?,
+            policy: field("p.", policy)?,
+            domain,
+        });
+    }
+    let [left, right] = *split(text, "==") else { return None };
+    [(left, right), (right, left)].into_iter().find_map(|(request, other)| {
+        let request = field("r.", request)?;
+        let equal = field("p.", other).map(|policy| Term::Equal { request, policy });
+        equal.or_else(|| literal(other).map(|text| Term::Is { request, text }))
+    })
+}
+
+fn is_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+fn field<'a>(prefix: &str, text: &'a str) -> Option<&'a str> {
+    text.strip_prefix(prefix).filter(|name| !name.is_empty() && name.chars().all(is_word))
+}
+
+fn literal(text: &str) -> Option<&str> {
+    let inner =
+        ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote))?;
+    (!inner.contains(['"', '\'', '\\'])).then_some(inner)
+}
+
+fn feature(text: &str) -> String {
+    let called = text
+        .split_inclusive('(')
+        .filter_map(|piece| piece.strip_suffix('(')?.rsplit(|c| !is_word(c)).next());
+    let attribute =
+        text.split(|c| !is_word(c) && c != '.').find(|path| path.matches('.').count() > 1);
+    match (called.into_iter().find(|name| !name.is_empty() && *name != "g"), attribute) {
+        (Some(name), _)
+            if name.strip_prefix('g').is_some_and(|rest| rest.parse::<u8>().is_ok()) =>
+        {
+            format!("a second role definition, {} (resource roles)", Quoted(name))
+        }
+        (Some(name), _) => format!("the matcher function {}", Quoted(name)),
+        (None, Some(path)) => format!("attributes (ABAC), as in {}", Quoted(path)),
+        (None, None) => format!("the matcher condition {}", Quoted(text)),
+    }
+}
+
+/// Each character that is outside quotes, with its offset and the depth of brackets after it.
+fn unquoted(text: &str) -> impl Iterator<Item = (usize, isize)> {
+    let (mut depth, mut quote) = (0, None);
+    text.char_indices().filter_map(move |(offset, c)| {
+        match (quote, c) {
+            (Some(open), _) => quote = (c != open).then_some(open),
+            (None, '"' | '\'') => quote = Some(c),
+            (None, '(') => depth += 1,
+            (None, ')') => depth -= 1,
+            _ => {}
+        }
+        quote.is_none().then_some((offset, depth))
+    })
+}
+
+/// Splits at the separators that are outside quotes and brackets.
+fn split<'a>(text: &'a str, separator: &str) -> Vec<&'a str> {
+    let (mut parts, mut start) = (Vec::new(), 0);
+    for (offset, depth) in unquoted(text) {
+        if depth == 0
+            && offset >= start
+            && text.get(offset..).is_some_and(|rest| rest.starts_with(separator))
+        {
+            parts.extend(text.get(start..offset).map(str::trim));
+            start = offset + separator.len();
+        }
+    }
+    parts.extend(text.get(start..).map(str::trim));
+    parts
+}
+
+/// Takes off one pair of brackets that holds the whole text.
+fn unwrap(text: &str) -> &str {
+    let inner = text.trim().strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    inner.filter(|inner| unquoted(inner).all(|(_, depth)| depth >= 0)).unwrap_or(text).trim()
+}

@@ -1,0 +1,74 @@
+use toml_writer::{ToTomlKey, TomlKeyBuilder};
+
+use super::model::Model;
+use super::rules::{Holder, Rules};
+use crate::model::{EntityId, Name};
+
+pub(super) fn policy_file(model: &Model, rules: &Rules) -> String {
+    let mut blocks = vec!["# Converted from Casbin.\n".to_owned()];
+    blocks
+        .push(rules.permissions.keys().map(|name| format!("[scopes.{}]\n", quote(name))).collect());
+    if model.domain.is_some() {
+        blocks.push("[entity_types.domain]\n".to_owned());
+    }
+
+    let (mut users, mut roles_as_users) = (Vec::new(), Vec::new());
+    for (domain, holders) in &rules.domains {
+        for (name, holder) in holders {
+            let assign = |role: &Name| assignment(name, role, domain.as_ref());
+            if holder.is_role || !holder.permissions.is_empty() {
+                blocks.push(role(name, holder, domain.as_ref()));
+            }
+            if holder.is_role {
+                roles_as_users.push(assign(name));
+            } else {
+                let own = (!holder.permissions.is_empty()).then_some(name);
+                users.extend(own.into_iter().chain(holder.roles.keys()).map(assign));
+            }
+        }
+    }
+
+    if !model.superusers.is_empty() {
+        let mut name = "superuser".to_owned();
+        while rules.domains.values().any(|holders| holders.contains_key(name.as_str())) {
+            name.push('_');
+        }
+        blocks.push(format!("[roles.{name}]\nsuperuser = true\n"));
+        users.extend(model.superusers.iter().map(|user| assignment(user, &name, None)));
+    }
+    blocks.extend(users);
+    if !roles_as_users.is_empty() {
+        let note = "# Casbin answers for a role's name as it does for a user's, and so do the tables below.\n\
+                    # Delete those that name no real user.\n";
+        blocks.push(note.to_owned());
+        blocks.extend(roles_as_users);
+    }
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n")
+}
+
+fn role(name: &str, holder: &Holder, domain: Option<&EntityId>) -> String {
+    let home = domain.map(|domain| format!("entities.{}.", quote(domain))).unwrap_or_default();
+    let includes = holder.roles.keys().filter(|_| holder.is_role);
+    format!(
+        "[{home}roles.{}]\n{}{}",
+        quote(name),
+        list("includes", includes),
+        list("permissions", holder.permissions.keys())
+    )
+}
+
+fn assignment(user: &str, role: &str, domain: Option<&EntityId>) -> String {
+    let place = domain.map(|domain| format!("in = {}\n", quote(domain))).unwrap_or_default();
+    format!("[[assign]]\nuser = {}\nrole = {}\n{place}", quote(user), quote(role))
+}
+
+fn list<'a>(key: &str, names: impl Iterator<Item = &'a Name>) -> String {
+    let names: Vec<String> = names.map(|name| quote(name)).collect();
+    if names.is_empty() { String::new() } else { format!("{key} = [{}]\n", names.join(", ")) }
+}
+
+/// A basic string, which is good as a key and as a value.
+fn quote(text: &str) -> String {
+    TomlKeyBuilder::new(text).as_basic().to_toml_key()
+}

@@ -1,0 +1,127 @@
+//! The CSV that is written: decisions for a file of checks, and the access review.
+
+use std::io::Write;
+
+use super::formula::guard;
+use super::header::{Header, Layout};
+use super::table::Rows;
+use crate::import::Source;
+use crate::import::text::Text;
+use crate::model::Target;
+use crate::{Decision, Error, ErrorKind, Iam, PageRequest, Problem, Result, limits};
+
+const CHECKS: Layout =
+    Layout { required: &["user", "permission"], optional: &["entity", "owner"], refused: &[] };
+const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
+
+impl Iam {
+    /// Decides each row of a CSV file `user,permission[,entity][,owner]`, where the entity `*`
+    /// means anywhere. It writes the same rows with a last column, `decision`, and gives the
+    /// warnings about the file. `progress` gets the share that is done, from 0 to 1.
+    ///
+    /// # Errors
+    /// If a row is malformed or its check fails, with its line; nothing is written then. Or if
+    /// `output` fails.
+    pub async fn check_csv(
+        &self,
+        checks: &Source,
+        output: impl Write,
+        mut progress: impl FnMut(f64),
+    ) -> Result<Vec<Problem>> {
+        let text = Text::decode(checks, limits::CSV_FILE_BYTES)?;
+        let header = Header::find(&text, &[&CHECKS])?;
+        header.extra_columns(&text, &CHECKS)?;
+        let mut report = |pass: f64, rows_done: usize, offset: usize| {
+            if rows_done.is_multiple_of(ROWS_BETWEEN_REPORTS) {
+                progress((pass + offset as f64 / text.content.len() as f64) / 2.0);
+            }
+        };
+
+        let [user, permission, entity, owner] =
+            ["user", "permission", "entity", "owner"].map(|name| header.column(name));
+        let (mut rows, mut decisions) = (Rows::new(&text, &header), Vec::<Decision>::new());
+        while let Some(row) = rows.next().transpose()? {
+            let (entity, owner) = (row.get(entity), row.get(owner));
+            let target = Target::written(entity.as_deref(), owner.as_deref());
+            let decision = self.check(row.required(user)?, row.required(permission)?, target).await;
+            decisions.push(decision.map_err(|error| error.placed(|message| row.problem(message)))?);
+            report(0.0, decisions.len(), row.offset);
+        }
+
+        let mut sheet = Sheet::new(output);
+        sheet.row(header.titles.iter().map(String::as_str).chain(["decision"]))?;
+        let mut rows = Rows::new(&text, &header);
+        for (done, decision) in decisions.into_iter().enumerate() {
+            let Some(row) = rows.next().transpose()? else { break };
+            let cells =
+                (0..header.names.len()).map(|column| row.get(Some(column)).unwrap_or_default());
+            sheet.row(cells.chain([decision.as_str().into()]))?;
+            report(1.0, done, row.offset);
+        }
+        sheet.finish()?;
+        Ok(Vec::from_iter(text.warning.clone()))
+    }
+
+    /// Writes [the access review](Self::review) as CSV `user,permission,entity,condition`, with
+    /// the user `*` for everyone. `progress` gets the number of rows so far.
+    ///
+    /// # Errors
+    /// If the store is out of reach, or `output` fails.
+    pub async fn review_csv(
+        &self,
+        output: impl Write,
+        mut progress: impl FnMut(u64),
+    ) -> Result<()> {
+        let mut sheet = Sheet::new(output);
+        sheet.row(["user", "permission", "entity", "condition"])?;
+        let (mut next, mut rows) = (Some(PageRequest::first(250)), 0);
+        while let Some(request) = next {
+            let page = self.review(request).await?;
+            for holder in page.items() {
+                let user = holder.user().map_or("*", |user| user);
+                for right in holder.rights() {
+                    let entity = right.place().entity().map_or("", |entity| entity);
+                    sheet.row([
+                        user,
+                        right.permission(),
+                        entity,
+                        &right.condition().to_string(),
+                    ])?;
+                    rows += 1;
+                }
+            }
+            progress(rows);
+            next = page.next();
+        }
+        sheet.finish()
+    }
+}
+
+/// The only writer of CSV, so that no cell goes out unguarded.
+struct Sheet<W: Write>(csv::Writer<W>);
+
+impl<W: Write> Sheet<W> {
+    fn new(output: W) -> Self {
+        Self(csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(output))
+    }
+
+    fn row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
+        let written = cells
+            .into_iter()
+            .try_for_each(|cell| self.0.write_field(guard(cell.as_ref()).as_bytes()));
+        written.and_then(|()| self.0.write_record(None::<&[u8]>)).map_err(|error| {
+            match error.into_kind() {
+                csv::ErrorKind::Io(cause) => unwritable(cause),
+                other => unwritable(std::io::Error::other(format!("{other:?}"))),
+            }
+        })
+    }
+
+    fn finish(mut self) -> Result<()> {
+        self.0.flush().map_err(unwritable)
+    }
+}
+
+fn unwritable(cause: std::io::Error) -> Error {
+    Error::caused_by(ErrorKind::Io, "cannot write the output", cause.into())
+}

@@ -1,0 +1,231 @@
+//! Brings what files say into the store, as one commit.
+
+use std::collections::BTreeSet;
+
+use super::Source;
+use super::document::{Contents, Document, test_site};
+use crate::manage::{Draft, Item};
+use crate::model::{Definitions, Entity, EntityId, EntityType, Name, Role, RoleKey, Scope, User};
+use crate::wording::Quoted;
+use crate::{Error, ErrorKind, Manager, Outcome, Problem, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Apply,
+    Prune,
+    Import,
+}
+
+/// Files. All the problems of all the files are reported together, each with its file and line.
+impl Manager<'_> {
+    /// Applies the catalogue of these policy files, and leaves their data alone. This adds and
+    /// updates, never deletes, and locks what the files declare. Many instances can do it at once.
+    ///
+    /// # Errors
+    /// If a file has problems, or holds CSV.
+    pub async fn apply(self, policies: &[Source]) -> Result<Outcome> {
+        self.load("apply", policies, Mode::Apply).await
+    }
+
+    /// As [`Self::apply`], and deletes what a policy file once declared and these do not, with its
+    /// assignments. What was created at run time stays.
+    ///
+    /// # Errors
+    /// As [`Self::apply`], and if a type to be deleted still has entities.
+    pub async fn apply_and_prune(self, policies: &[Source]) -> Result<Outcome> {
+        self.load("prune", policies, Mode::Prune).await
+    }
+
+    /// Loads all of these policy and CSV files, in any order, whole or not at all. Doing it again
+    /// changes nothing.
+    ///
+    /// # Errors
+    /// If a file has problems.
+    pub async fn import(self, files: &[Source]) -> Result<Outcome> {
+        self.load("import", files, Mode::Import).await
+    }
+
+    async fn load(
+        self,
+        operation: &'static str,
+        sources: &[Source],
+        mode: Mode,
+    ) -> Result<Outcome> {
+        let document = &Document::read(sources)?;
+        let contents = &document.contents;
+        if mode != Mode::Import && document.has_csv() {
+            return Err(Error::new(
+                ErrorKind::Invalid,
+                "a CSV file is data: import it, do not apply it",
+            ));
+        }
+        let stage = |mut draft: Draft| async move {
+            stage_catalogue(&mut draft, contents, mode);
+            if mode == Mode::Import {
+                stage_grants(&mut draft, contents);
+                stage_data(&mut draft, contents).await?;
+                check_tests(&mut draft, contents);
+            }
+            Ok(draft)
+        };
+        let mut outcome =
+            self.run_reporting(operation, stage, |faults| document.problems_with(faults)).await?;
+        outcome.warnings.clone_from(&document.warnings);
+        if mode != Mode::Import && !contents.assignments.is_empty() {
+            let message =
+                "the policy's `[[assign]]` tables are data: `import` loads them, `apply` does not";
+            outcome.warnings.push(Problem::invalid(message));
+        }
+        Ok(outcome)
+    }
+}
+
+fn stage_catalogue(draft: &mut Draft, contents: &Contents, mode: Mode) {
+    let definitions = draft.definitions_mut();
+    if mode == Mode::Prune {
+        definitions.resources.retain(|_, resource| !resource.locked);
+        definitions.scopes.retain(|_, scope| !scope.locked);
+        definitions.entity_types.retain(|_, entity_type| !entity_type.locked);
+        definitions.roles.retain(|_, role| !role.locked);
+    }
+    stage_settings(definitions, contents, mode);
+
+    for (name, resource) in &contents.resources {
+        if mode == Mode::Apply {
+            // The file still declares these, so a `default` that it has dropped must go.
+            for permission in resource.permissions() {
+                definitions.scopes.remove(&permission);
+            }
+        }
+        let mut resource = resource.clone();
+        resource
+            .actions
+            .extend(definitions.resources.remove(name).into_iter().flat_map(|old| old.actions));
+        definitions.resources.insert(name.clone(), resource);
+    }
+    definitions.scopes.extend(contents.scopes.clone());
+    for (name, entity_type) in &contents.entity_types {
+        let stored = definitions.entity_types.remove(name).filter(|_| mode == Mode::Import);
+        let entity_type = entity_type.clone().or(stored).unwrap_or_else(|| EntityType::new(name));
+        definitions.entity_types.insert(name.clone(), EntityType { locked: true, ..entity_type });
+    }
+    let roles = contents
+        .roles
+        .values()
+        .filter(|role| mode == Mode::Import || role.key.home.entity().is_none());
+    roles.for_each(|role| draft.write_role(role.clone()));
+}
+
+/// The files that are applied are the whole policy, so what they leave out has its default.
+fn stage_settings(definitions: &mut Definitions, contents: &Contents, mode: Mode) {
+    let settings = &mut definitions.settings;
+    if mode != Mode::Import {
+        *settings = Default::default();
+    }
+    settings.locked |=
+        mode != Mode::Import || contents.one_role.is_some() || contents.scope_groups.is_some();
+    settings.one_role = contents.one_role.unwrap_or(settings.one_role);
+    patch(&mut settings.scope_groups, &contents.scope_groups);
+}
+
+/// A file of grants creates its roles, permissions and types; a tree, its types and their parents.
+fn stage_grants(draft: &mut Draft, contents: &Contents) {
+    let definitions = draft.definitions_mut();
+    let declared = definitions.all_scopes();
+    let granted: BTreeSet<&Name> = contents.grants.values().flatten().collect();
+    for permission in granted.into_iter().filter(|permission| !declared.contains_key(*permission)) {
+        definitions.scopes.insert(permission.clone(), Scope::new(permission));
+    }
+
+    let in_tree = contents.tree.iter().flat_map(|(id, branch)| branch.parents.iter().chain([id]));
+    let in_tree = in_tree.filter(|id| id.validate().is_ok()).map(EntityId::entity_type);
+    for name in contents.grants.keys().filter_map(|key| key.home.entity_type()).chain(in_tree) {
+        definitions.entity_types.entry(name.into()).or_insert_with(|| EntityType::new(name));
+    }
+    for (id, branch) in &contents.tree {
+        if let Some(entity_type) =
+            definitions.entity_types.get_mut(id.entity_type()).filter(|found| !found.locked)
+        {
+            let parents = branch.parents.iter().filter(|parent| parent.validate().is_ok());
+            entity_type.parents.extend(parents.map(|parent| parent.entity_type().into()));
+        }
+    }
+    contents
+        .grants
+        .iter()
+        .for_each(|(key, permissions)| add_grants(draft, contents, key, permissions));
+}
+
+fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions: &BTreeSet<Name>) {
+    let mut role = draft.role(key).cloned().unwrap_or_else(|| Role::new(key.clone()));
+    let is_locked = role.locked && !contents.roles.contains_key(key);
+    if let Some(new) = permissions.difference(&role.permissions).next().filter(|_| is_locked) {
+        draft.faults.add(Item::Role(key.clone()).value("permissions", new), || {
+            let message = format!(
+                "the policy file declares {}; grant it {} there",
+                key.in_words(),
+                Quoted(new)
+            );
+            Problem::new(ErrorKind::Locked, message)
+        });
+    }
+    role.permissions.extend(permissions.iter().cloned());
+    draft.write_role(role);
+}
+
+async fn stage_data(draft: &mut Draft, contents: &Contents) -> Result<()> {
+    draft
+        .load_entities(contents.entities.keys().chain(contents.tree.keys()).cloned().collect())
+        .await?;
+    for (id, given) in &contents.entities {
+        edit_entity(draft, id, |entity| {
+            let Some(given) = given else { return };
+            entity.name = given.name.clone().or(entity.name.take());
+            patch(&mut entity.parents, &given.parents);
+            patch(&mut entity.shared_with, &given.shared_with);
+            patch(&mut entity.disabled, &given.disabled);
+            patch(&mut entity.attributes, &given.attributes);
+        });
+    }
+    for (id, branch) in &contents.tree {
+        edit_entity(draft, id, |entity| {
+            entity.name = branch.name.clone().or(entity.name.take());
+            entity.parents.extend(branch.parents.iter().cloned());
+        });
+    }
+
+    draft.load_users(contents.users.keys().cloned().collect()).await?;
+    for (id, given) in &contents.users {
+        let mut user = draft.users.get(id).cloned().unwrap_or_else(|| User::new(id));
+        user.email = given.email.clone().or(user.email);
+        patch(&mut user.status, &given.status);
+        draft.users.put(id.clone(), user);
+    }
+    for (key, assignment) in &contents.assignments {
+        draft.assignments.put(key.clone(), assignment.clone());
+    }
+    Ok(())
+}
+
+fn edit_entity(draft: &mut Draft, id: &EntityId, edit: impl FnOnce(&mut Entity)) {
+    let mut entity = draft.entities.get(id).cloned().unwrap_or_else(|| Entity::new(id));
+    edit(&mut entity);
+    draft.entities.put(id.clone(), entity);
+}
+
+fn patch<T: Clone>(field: &mut T, given: &Option<T>) {
+    if let Some(given) = given {
+        field.clone_from(given);
+    }
+}
+
+fn check_tests(draft: &mut Draft, contents: &Contents) {
+    let declared = draft.definitions().all_scopes();
+    let tested: BTreeSet<&str> =
+        contents.tests.iter().map(|test| test.permission.as_str()).collect();
+    for permission in tested.into_iter().filter(|permission| !declared.contains_key(*permission)) {
+        draft.faults.add(test_site(permission), || {
+            Problem::undeclared(permission, declared.keys().map(Name::as_str))
+        });
+    }
+}

@@ -1,0 +1,15 @@
+//! Files: the policy file, CSV, and Casbin's models.
+
+mod casbin;
+mod csv;
+mod document;
+mod load;
+mod policy;
+mod source;
+mod test_run;
+mod text;
+mod times;
+
+pub use casbin::convert_casbin;
+pub use source::Source;
+pub use test_run::TestReport;

@@ -1,0 +1,43 @@
+//! The policy file.
+
+mod catalogue;
+mod data;
+mod reader;
+
+use toml::de::DeTable;
+
+use super::document::Contents;
+use super::text::Text;
+use crate::{Error, Problem, Result, limits};
+use reader::Reader;
+
+const SECTIONS: [&str; 10] = [
+    "one_role",
+    "scope_groups",
+    "resources",
+    "scopes",
+    "entity_types",
+    "roles",
+    "entities",
+    "users",
+    "assign",
+    "test",
+];
+
+/// Adds the file to `contents`, and gives its problems. It fails if the file is not TOML.
+pub(super) fn read(text: &Text<'_>, file: usize, contents: &mut Contents) -> Result<Vec<Problem>> {
+    let (root, errors) = DeTable::parse_recoverable(&text.content);
+    if !errors.is_empty() {
+        let problems = errors.iter().take(limits::PROBLEMS + 1).map(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            Problem::invalid(error.message().trim().replace('\n', "; ")).at(text.position(offset))
+        });
+        return Err(Error::from_problems(problems.collect()));
+    }
+
+    let mut reader = Reader::new(text, file, contents);
+    let root = reader.root(root.get_ref(), &SECTIONS);
+    reader.read_catalogue(&root);
+    reader.read_data(&root);
+    Ok(reader.into_problems())
+}

@@ -1,0 +1,108 @@
+//! The one place where a file's bytes become text.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::Source;
+use super::source::check_size;
+use crate::error::Position;
+use crate::{Problem, Result};
+
+const NOT_TEXT: [(&[u8], &str); 5] = [
+    (b"\x1f\x8b", "is compressed with gzip; unpack it first"),
+    (b"PK\x03\x04", "is a workbook or a zip archive; save it as CSV"),
+    (b"\xd0\xcf\x11\xe0", "is a workbook; save it as CSV"),
+    (b"\xff\xfe\0\0", "is in UTF-32; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "is in UTF-32; save it as UTF-8"),
+];
+
+#[derive(Debug)]
+pub(super) struct Text<'a> {
+    name: Arc<str>,
+    pub(super) content: Cow<'a, str>,
+    /// Says so if the encoding had to be assumed.
+    pub(super) warning: Option<Problem>,
+}
+
+impl<'a> Text<'a> {
+    pub(super) fn decode(source: &'a Source, max_bytes: usize) -> Result<Self> {
+        let bytes = source.bytes.as_slice();
+        check_size(&source.name, bytes.len(), max_bytes)?;
+        let mut text =
+            Self { name: Arc::clone(&source.name), content: Cow::Borrowed(""), warning: None };
+        if let Some((_, cause)) = NOT_TEXT.iter().find(|(magic, _)| bytes.starts_with(magic)) {
+            return Err(text.problem(format!("the file {cause}")).into());
+        }
+
+        let (encoding, mark) =
+            Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+        let (content, is_damaged) =
+            encoding.decode_without_bom_handling(bytes.get(mark..).unwrap_or_default());
+        // Lines that end in a bare carriage return come from old Macs, and from Excel on new ones.
+        let is_mac = !content.contains('\n') && content.contains('\r');
+        text.content = if is_mac { content.replace('\r', "\n").into() } else { content };
+
+        if let Some(offset) = text.content.find('\0') {
+            return Err(text
+                .on_line(offset, "the file holds a NUL byte, and so is not text")
+                .into());
+        }
+        if is_damaged {
+            let offset = text.content.find(char::REPLACEMENT_CHARACTER).unwrap_or_default();
+            let message = format!(
+                "the file is in {}, but this line is not; save it again as UTF-8",
+                encoding.name()
+            );
+            return Err(text.on_line(offset, message).into());
+        }
+        if encoding == WINDOWS_1252 {
+            let offset = text.content.find(|c: char| !c.is_ascii()).unwrap_or_default();
+            text.warning = Some(
+                text.on_line(offset, "the file is not in UTF-8, and was read as Windows-1252"),
+            );
+        }
+        Ok(text)
+    }
+
+    /// A problem with the file as a whole.
+    pub(super) fn problem(&self, message: impl Into<String>) -> Problem {
+        Problem::invalid(message).at(Position {
+            file: Arc::clone(&self.name),
+            line: None,
+            column: None,
+        })
+    }
+
+    pub(super) fn on_line(&self, offset: usize, message: impl Into<String>) -> Problem {
+        Problem::invalid(message).at(Position { column: None, ..self.position(offset) })
+    }
+
+    pub(super) fn position(&self, offset: usize) -> Position {
+        let before =
+            self.content.get(..self.content.floor_char_boundary(offset)).unwrap_or_default();
+        let line = before.bytes().filter(|&byte| byte == b'\n').count() + 1;
+        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+        Position { file: Arc::clone(&self.name), line: Some(line), column: Some(column) }
+    }
+
+    /// Each line, with the offset at which it starts.
+    pub(super) fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.content.split_inclusive('\n').scan(0, |next, line| {
+            let offset = std::mem::replace(next, *next + line.len());
+            Some((offset, line))
+        })
+    }
+}
+
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [1..=127, 0, _, 0, ..] => UTF_16LE,
+        [0, 1..=127, 0, _, ..] => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        // Some good UTF-8 beside the bad bytes means damage, and not a code page.
+        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}

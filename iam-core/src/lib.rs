@@ -1,0 +1,77 @@
+//! Authorization that a Rust application embeds: roles, tenants and hierarchies, decided in your
+//! own process.
+//!
+//! ```
+//! use iam_core::{Iam, Target};
+//! use iam_store_memory::MemoryStore;
+//!
+//! const POLICY: &str = r#"
+//!     [resources.invoice]
+//!
+//!     [entity_types.org.roles.editor]
+//!     permissions = ["invoice:view"]
+//!     own = ["invoice:update"]
+//! "#;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> iam_core::Result<()> {
+//! let iam = Iam::builder(MemoryStore::new()).policy(POLICY).build().await?;
+//! iam.system().assign("42", "editor", "org:acme").await?;
+//!
+//! assert!(iam.check("42", "invoice:view", "org:acme").await?.is_allowed());
+//! assert!(!iam.check("42", "invoice:view", "org:globe").await?.is_allowed());
+//!
+//! let own_invoice = Target::entity("org:acme").owned_by("42");
+//! assert!(iam.check("42", "invoice:update", own_invoice).await?.is_allowed());
+//! # Ok(()) }
+//! ```
+//!
+//! - [`Iam`] checks, explains and lists. [`Access`] is one user's part of it, without `await`.
+//! - [`Manager`], from [`Iam::system`], changes things and loads files.
+//! - [`permissions!`] gives permissions typed names.
+//! - The crates `iam-axum` and `iam-actix` guard routes.
+
+#![forbid(unsafe_code)]
+
+// Each of these uses only those above it.
+mod model;
+
+mod decide;
+
+pub mod store;
+
+mod cache;
+
+mod list;
+mod manage;
+
+mod import;
+
+// The handle, which wires them.
+mod access;
+mod builder;
+mod iam;
+
+mod clock;
+mod error;
+mod graph;
+pub mod limits;
+mod page;
+mod permissions;
+mod wording;
+
+pub use access::Access;
+pub use builder::Builder;
+pub use clock::ManualClock;
+pub use decide::{Catalogue, Chain, Condition, Decision, Explanation, Obstacle, Reason, Right};
+pub use error::{Error, ErrorKind, Problem, Result};
+pub use iam::Iam;
+pub use import::{Source, TestReport, convert_casbin};
+pub use list::{Holder, WhereCan, WhoCan};
+pub use manage::{Manager, Outcome};
+pub use model::{
+    AccessType, Actor, Assignment, AssignmentKey, AuditAction, AuditEvent, Entity, EntityId,
+    EntityType, Name, Place, Resource, Revision, Role, RoleHome, RoleKey, Scope, Settings, Subject,
+    Target, User, UserId, UserStatus,
+};
+pub use page::{Cursor, Page, PageRequest};

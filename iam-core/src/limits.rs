@@ -1,0 +1,29 @@
+//! The sizes past which input is refused with [`ErrorKind::TooLarge`](crate::ErrorKind::TooLarge),
+//! or with a [`Problem`](crate::Problem) that names the limit. A later release may raise them.
+
+/// Bytes in a user id, an entity id, or the name of a permission, role, resource or type.
+pub const NAME_BYTES: usize = 255;
+/// Bytes in a title, description, path, display name or attribute value.
+pub const TEXT_BYTES: usize = 4096;
+/// Links in a chain of parents, or of included roles.
+pub const DEPTH: usize = 128;
+/// Parents of one entity, and entities that it is shared with, each.
+pub const LINKS: usize = 100_000;
+/// Attributes of one entity.
+pub const ATTRIBUTES: usize = 256;
+/// Declared permissions.
+pub const PERMISSIONS: usize = 250_000;
+/// System roles and entity roles together.
+pub const CATALOGUE_ROLES: usize = 250_000;
+/// Custom roles of one entity.
+pub const CUSTOM_ROLES: usize = 10_000;
+/// Items on one page. A larger request gets this many, and a cursor to the rest.
+pub const PAGE: usize = 10_000;
+/// Checks in one call of [`Iam::check_batch`](crate::Iam::check_batch).
+pub const BATCH: usize = 100_000;
+/// Bytes in a policy file, or in a Casbin model or policy.
+pub const POLICY_FILE_BYTES: usize = 64 << 20;
+/// Bytes in a CSV file.
+pub const CSV_FILE_BYTES: usize = 1 << 30;
+/// Problems listed in one error. The error says when there are more.
+pub const PROBLEMS: usize = 100;

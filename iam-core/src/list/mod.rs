@@ -1,0 +1,72 @@
+//! The listings. Each narrows the store down to candidates and then puts every candidate to the
+//! evaluator, so that a list cannot say "allow" where a check would not.
+
+mod review;
+mod where_can;
+mod who_can;
+
+pub use review::Holder;
+pub use where_can::WhereCan;
+pub use who_can::WhoCan;
+
+use crate::model::{AssignmentKey, EntityId, Name, Place, Subject, Target, UserId};
+use crate::store::{AssignmentFilter, Reader};
+use crate::{Access, Iam, Page, PageRequest, Result};
+
+/// The fewest candidates read at a time, however small the page.
+const MIN_CANDIDATES: usize = 256;
+
+impl Iam {
+    /// The permissions that `user` has on `target`, by name.
+    ///
+    /// # Errors
+    /// If an id or the cursor is malformed, or the store is out of reach.
+    pub async fn what_can(
+        &self,
+        user: impl Into<UserId>,
+        target: impl Into<Target<'_>>,
+        page: PageRequest,
+    ) -> Result<Page<Name>> {
+        let (target, after) = (target.into(), page.position::<Name>()?);
+        let access =
+            Access::load(&self.cache, user.into(), target.location.map(EntityId::from)).await?;
+        let rest =
+            access.permissions(target.owner).skip_while(|name| Some(*name) <= after.as_ref());
+        Page::cut(rest.take(page.limit() + 1).cloned().collect(), &page, Name::clone)
+    }
+}
+
+/// Walks through the users who have an assignment that a filter matches, in the order of their ids.
+struct AssignedUsers<'a> {
+    reader: &'a Reader,
+    filter: AssignmentFilter<'a>,
+    after: Option<UserId>,
+    is_done: bool,
+}
+
+impl<'a> AssignedUsers<'a> {
+    fn new(reader: &'a Reader, filter: AssignmentFilter<'a>, after: Option<UserId>) -> Self {
+        Self { reader, filter, after, is_done: false }
+    }
+
+    /// The next few, or `None` once `is_done`. The last batch may be empty.
+    async fn next_batch(&mut self, about: usize) -> Result<Option<Vec<UserId>>> {
+        if self.is_done {
+            return Ok(None);
+        }
+        let limit = about.max(MIN_CANDIDATES);
+        // No id has a control character, so no user lies between one and this key, and it sorts
+        // after all of that user's own. With no user yet, it sorts after all the groups.
+        let beyond = format!("{}\u{1}", self.after.as_deref().unwrap_or_default());
+        let start = AssignmentKey::new(beyond, "", Place::System);
+        let read = self.reader.store.assignments(self.filter, Some(&start), limit);
+        let assignments = self.reader.timed(read).await?;
+
+        self.is_done = assignments.len() < limit;
+        let subjects = assignments.iter().map(|assignment| assignment.key().subject());
+        let mut users: Vec<UserId> = subjects.filter_map(Subject::user).cloned().collect();
+        users.dedup();
+        self.after = users.last().cloned();
+        Ok(Some(users))
+    }
+}

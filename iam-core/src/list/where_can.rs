@@ -1,0 +1,126 @@
+use std::collections::BTreeSet;
+
+use super::MIN_CANDIDATES;
+use crate::decide::Question;
+use crate::model::{EntityId, Location, Place, Subject, UserId};
+use crate::store::EntityFilter;
+use crate::{Iam, Page, PageRequest, Result};
+
+/// The answer of [`Iam::where_can`].
+#[derive(Debug, Clone)]
+pub struct WhereCan {
+    everywhere: bool,
+    entities: Page<EntityId>,
+}
+
+impl WhereCan {
+    /// Whether a system role allows it, and so in entities that were never registered too.
+    pub fn is_everywhere(&self) -> bool {
+        self.everywhere
+    }
+
+    /// The entities, by id.
+    pub fn entities(&self) -> &Page<EntityId> {
+        &self.entities
+    }
+
+    /// The entities, by id.
+    pub fn into_entities(self) -> Page<EntityId> {
+        self.entities
+    }
+}
+
+impl Iam {
+    /// The entities of a type in which [`Iam::check`] allows `user` the `permission`, whoever
+    /// owns the object.
+    ///
+    /// # Errors
+    /// If the permission or the type is not declared, the id or the cursor is malformed, or the
+    /// store is out of reach.
+    pub async fn where_can(
+        &self,
+        user: impl Into<UserId>,
+        permission: impl AsRef<str>,
+        entity_type: &str,
+        page: PageRequest,
+    ) -> Result<WhereCan> {
+        let (user, permission) = (user.into(), permission.as_ref());
+        let mut after: Option<EntityId> = page.position()?;
+        let roots = self.roots(&user, permission, entity_type).await?;
+        let filter = roots.as_deref().map_or(EntityFilter::All, EntityFilter::ReachedFrom);
+        // An entity listed under `within` need not be registered, so the store may not know it.
+        let own_roots: BTreeSet<&EntityId> =
+            roots.iter().flatten().filter(|root| root.entity_type() == entity_type).collect();
+
+        let (reader, limit) = (&self.cache.reader, MIN_CANDIDATES.max(page.limit() + 1));
+        let mut allowed: Vec<EntityId> = Vec::new();
+        while allowed.len() <= page.limit() {
+            let read = reader.store.entities(filter, Some(entity_type), after.as_ref(), limit);
+            let mut batch: BTreeSet<EntityId> =
+                reader.timed(read).await?.into_iter().map(|entity| entity.id).collect();
+            batch.extend(
+                own_roots
+                    .iter()
+                    .skip_while(|root| Some(**root) <= after.as_ref())
+                    .take(limit)
+                    .map(|root| (*root).clone()),
+            );
+            let batch: Vec<EntityId> = batch.into_iter().take(limit).collect();
+            let is_last = batch.len() < limit;
+            after = batch.last().cloned();
+            allowed.extend(self.allowed_in(&user, permission, batch).await?);
+            if is_last {
+                break;
+            }
+        }
+        Ok(WhereCan {
+            everywhere: roots.is_none(),
+            entities: Page::cut(allowed, &page, EntityId::clone)?,
+        })
+    }
+
+    /// Entities of which one must reach each allowed target. `None` if all targets are allowed.
+    async fn roots(
+        &self,
+        user: &UserId,
+        permission: &str,
+        entity_type: &str,
+    ) -> Result<Option<Vec<EntityId>>> {
+        let loaded = self.cache.load(user, Location::System).await?;
+        let permission = loaded.catalogue.index_of(permission)?;
+        loaded.catalogue.entity_type(entity_type)?;
+
+        let now = self.cache.clock.exact();
+        let mut roots = Vec::new();
+        for (place, grants) in loaded.standing.grants_by_place(|end| end > now) {
+            match (place, grants.condition(permission)) {
+                (_, None) => {}
+                (Place::System, Some(condition)) if condition.is_always() => return Ok(None),
+                (Place::Entity(entity), Some(condition)) if condition.is_always() => {
+                    roots.push(entity.clone())
+                }
+                (_, Some(condition)) => roots.extend(condition.within().iter().cloned()),
+            }
+        }
+        Ok(Some(roots))
+    }
+
+    async fn allowed_in(
+        &self,
+        user: &UserId,
+        permission: &str,
+        mut entities: Vec<EntityId>,
+    ) -> Result<Vec<EntityId>> {
+        let subject = Subject::from(user);
+        let world = self.cache.world(vec![subject.clone()], entities.clone()).await?;
+        let permission = world.catalogue.index_of(permission)?;
+        let (now, standing) = (self.cache.clock.exact(), world.standings(|_| true)(&subject));
+        entities.retain(|entity| {
+            let reach = world.reach(entity);
+            let question =
+                Question { permission, location: Location::Entity(&reach), is_owner: false };
+            standing.decide(&question, |end| end > now).is_allowed()
+        });
+        Ok(entities)
+    }
+}

@@ -1,0 +1,102 @@
+use chrono::{DateTime, Utc};
+
+use super::{Draft, Manager, Outcome, validate};
+use crate::Result;
+use crate::model::{Assignment, AssignmentKey, Name, Place, Subject};
+use crate::store::{AssignmentFilter, Topic};
+
+/// Assignments.
+///
+/// ```
+/// # use iam_core::{Iam, Place, Subject};
+/// # async fn example(iam: Iam) -> iam_core::Result<()> {
+/// iam.system().assign("42", "editor", "org:acme").await?;
+/// iam.system().assign(7, "admin", Place::System).await?;
+/// iam.system().assign(Subject::members_of("team:backend"), "writer", "project:api").await?;
+/// # Ok(()) }
+/// ```
+impl Manager<'_> {
+    /// Gives `subject` the role at `place`, with no end.
+    ///
+    /// # Errors
+    /// If no such role can be held there, the user is deleted, or `one_role` is on and the user
+    /// has another role there.
+    pub async fn assign(
+        self,
+        subject: impl Into<Subject>,
+        role: impl Into<Name>,
+        place: impl Into<Place>,
+    ) -> Result<Outcome> {
+        self.put_assignment(&Assignment::new(AssignmentKey::new(subject, role, place), None)).await
+    }
+
+    /// As [`Self::assign`], until the given time. It moves the end of an existing assignment.
+    ///
+    /// # Errors
+    /// As [`Self::assign`].
+    pub async fn assign_until(
+        self,
+        subject: impl Into<Subject>,
+        role: impl Into<Name>,
+        place: impl Into<Place>,
+        until: DateTime<Utc>,
+    ) -> Result<Outcome> {
+        self.put_assignment(&Assignment::new(AssignmentKey::new(subject, role, place), Some(until)))
+            .await
+    }
+
+    async fn put_assignment(self, assignment: &Assignment) -> Result<Outcome> {
+        self.run("assign", |mut draft| async move {
+            draft.assignments.put(assignment.key.clone(), assignment.clone());
+            Ok(draft)
+        })
+        .await
+    }
+
+    /// Makes this, with no end, the only role that `subject` holds at `place`.
+    ///
+    /// # Errors
+    /// If no such role can be held there, or the user is deleted.
+    pub async fn reassign(
+        self,
+        subject: impl Into<Subject>,
+        role: impl Into<Name>,
+        place: impl Into<Place>,
+    ) -> Result<Outcome> {
+        let key = &AssignmentKey::new(subject, role, place);
+        self.run("reassign", |mut draft| async move {
+            for held in held_beside(&mut draft, key).await? {
+                draft.assignments.delete(held);
+            }
+            draft.assignments.put(key.clone(), Assignment::new(key.clone(), None));
+            Ok(draft)
+        })
+        .await
+    }
+
+    /// Takes the role away. [`Outcome::changed`] tells whether it was held.
+    ///
+    /// # Errors
+    /// If no such role can be held there, so that a misspelt name does not pass for a revocation.
+    pub async fn revoke(
+        self,
+        subject: impl Into<Subject>,
+        role: impl Into<Name>,
+        place: impl Into<Place>,
+    ) -> Result<Outcome> {
+        let key = &AssignmentKey::new(subject, role, place);
+        validate::assignment_form(key).map_err(|(_, problem)| problem)?;
+        self.run("revoke", |mut draft| async move {
+            draft.assignments.delete(key.clone());
+            Ok(draft)
+        })
+        .await
+    }
+}
+
+/// All that the subject of `key` holds at its place.
+async fn held_beside(draft: &mut Draft, key: &AssignmentKey) -> Result<Vec<AssignmentKey>> {
+    validate::assignment_form(key).map_err(|(_, problem)| problem)?;
+    let seat = [(key.subject.clone(), key.place.clone())];
+    draft.load_assignments(AssignmentFilter::OfEachAt(&seat), [Topic::subject(&key.subject)]).await
+}

@@ -1,0 +1,152 @@
+//! What a deletion takes along, so that a name which is used again inherits nothing.
+
+use std::collections::BTreeSet;
+
+use super::validate::assigned_role;
+use super::{Draft, Item};
+use crate::model::{EntityId, Name, Role, RoleHome, RoleKey, Subject, UserId, UserStatus};
+use crate::store::{AssignmentFilter, EntityFilter, RoleFilter, Topic};
+use crate::wording::Quoted;
+use crate::{ErrorKind, Problem, Result};
+
+impl Draft {
+    pub(super) async fn follow_deletions(&mut self) -> Result<()> {
+        self.follow_deleted_users().await?;
+        for entity in Vec::from_iter(self.entities.deleted().cloned()) {
+            self.follow_deleted_entity(&entity).await?;
+        }
+
+        let old_types = self.base.definitions().entity_types.keys();
+        let is_gone = |name: &&Name| !self.definitions().entity_types.contains_key(*name);
+        let gone_types: BTreeSet<Name> = old_types.filter(is_gone).cloned().collect();
+        for entity_type in &gone_types {
+            self.follow_deleted_type(entity_type).await?;
+        }
+
+        let mut gone_permissions = BTreeSet::new();
+        let mut catalogue_shrank = !gone_types.is_empty();
+        if let Some(definitions) = &self.edited_definitions {
+            let scopes = definitions.all_scopes();
+            let old = self.base.scopes().map(|scope| &scope.permission);
+            gone_permissions.extend(old.filter(|name| !scopes.contains_key(*name)).cloned());
+            catalogue_shrank |= !gone_permissions.is_empty()
+                || self.base.roles().any(|role| !definitions.roles.contains_key(&role.key));
+        }
+        if catalogue_shrank {
+            self.load_custom_roles(RoleFilter::All).await?;
+        }
+        if catalogue_shrank
+            || self.entities.deleted().next().is_some()
+            || self.custom_roles.deleted().next().is_some()
+        {
+            self.tidy_roles(&gone_permissions);
+        }
+        Ok(())
+    }
+
+    async fn follow_deleted_users(&mut self) -> Result<()> {
+        let deleted = self.users.written().filter(|user| user.status == UserStatus::Deleted);
+        let deleted: BTreeSet<UserId> = deleted.map(|user| user.id.clone()).collect();
+        self.assignments.retain_written(|each| {
+            each.key.subject.user().is_none_or(|user| !deleted.contains(user))
+        });
+        for subject in deleted.into_iter().map(Subject::User) {
+            let held =
+                self.load_assignments(AssignmentFilter::Of(&subject), [Topic::subject(&subject)]);
+            held.await?.into_iter().for_each(|key| self.assignments.delete(key));
+        }
+        Ok(())
+    }
+
+    async fn follow_deleted_entity(&mut self, id: &EntityId) -> Result<()> {
+        for linked in self.find_entities(EntityFilter::LinkedTo(id), None).await? {
+            let Some(mut linked) = self.entities.get(&linked).cloned() else { continue };
+            // Cut loose from a disabled parent, a child would come back to life.
+            if linked.parents.contains(id) {
+                let (parent, child) = (Quoted(id), Quoted(&linked.id));
+                let message = format!("{parent} is a parent of {child}; move or delete that first");
+                self.faults.add(Item::Entity(id.clone()).whole(), || {
+                    Problem::new(ErrorKind::InUse, message)
+                });
+                return Ok(());
+            }
+            linked.shared_with.remove(id);
+            self.entities.put(linked.id.clone(), linked);
+        }
+
+        self.load_custom_roles(RoleFilter::Within(id)).await?;
+        let naming_it = self.custom_roles.current().filter_map(|role| role.key.home.entity());
+        self.load_custom_roles_of(naming_it.chain([id]).cloned().collect()).await?;
+        let own = self.custom_roles.current().filter(|role| role.key.home.entity() == Some(id));
+        let own: Vec<RoleKey> = own.map(|role| role.key.clone()).collect();
+        own.iter().for_each(|key| self.delete_role(key));
+        Ok(())
+    }
+
+    async fn follow_deleted_type(&mut self, name: &Name) -> Result<()> {
+        let site = Item::EntityType(name.clone()).whole();
+        self.read.insert(Topic::entities_of(name));
+        let one = self.reader.store.entities(EntityFilter::All, Some(name), None, 1);
+        if let Some(entity) = self.reader.timed(one).await?.first() {
+            let (name, entity) = (Quoted(name), Quoted(&entity.id));
+            let message = format!("the type {name} still has entities, such as {entity}");
+            self.faults.add(site.clone(), || Problem::new(ErrorKind::InUse, message));
+        }
+
+        let home = RoleHome::EntityType(name.clone());
+        let definitions = self.definitions_mut();
+        definitions.roles.retain(|key, _| key.home != home);
+        let mut locked_child = None;
+        for child in definitions.entity_types.values_mut() {
+            if child.parents.remove(name) && child.locked {
+                locked_child = Some(format!("the type {}", Quoted(&child.name)));
+            }
+        }
+        if let Some(child) = locked_child {
+            self.faults.add(site, || named_by_policy(&child));
+        }
+        Ok(())
+    }
+
+    /// Takes what no longer exists out of the roles that name it.
+    fn tidy_roles(&mut self, gone_permissions: &BTreeSet<Name>) {
+        let roles = self.definitions().all_roles().chain(self.custom_roles.current());
+        let tidied: Vec<Role> = roles
+            .filter(|role| !self.written_roles.contains(&role.key))
+            .filter_map(|role| {
+                Some(self.tidied(role, gone_permissions)).filter(|tidied| tidied != role)
+            })
+            .collect();
+        for role in tidied {
+            if role.locked {
+                self.faults.add(Item::Role(role.key.clone()).whole(), || {
+                    named_by_policy(&role.key.in_words())
+                });
+            }
+            self.put_role(role);
+        }
+    }
+
+    fn tidied(&self, role: &Role, gone_permissions: &BTreeSet<Name>) -> Role {
+        let mut tidied = role.clone();
+        tidied.permissions.retain(|name| !gone_permissions.contains(name));
+        tidied.own.retain(|name| !gone_permissions.contains(name));
+        tidied.within.retain(|name, entities| {
+            entities.retain(|entity| {
+                !self.entities.is_deleted(entity)
+                    && self.definitions().entity_types.contains_key(entity.entity_type())
+            });
+            !entities.is_empty() && !gone_permissions.contains(name)
+        });
+        tidied.includes.retain(|name| self.role_beside(&role.key.home, name).is_some());
+        tidied.assigns.retain(|name| assigned_role(self, &role.key.home, name).is_some());
+        tidied
+    }
+}
+
+fn named_by_policy(what: &str) -> Problem {
+    let message = format!(
+        "the policy file declares {what}, which names what is being deleted; change the file first"
+    );
+    Problem::new(ErrorKind::Locked, message)
+}

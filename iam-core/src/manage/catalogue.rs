@@ -1,0 +1,303 @@
+//! Operations on the catalogue, and on roles of every kind.
+
+use std::collections::BTreeSet;
+
+use super::{Draft, Manager, Outcome};
+use crate::model::{EntityType, Name, Resource, Role, RoleKey, Scope, Settings};
+use crate::wording::{Quoted, did_you_mean};
+use crate::{Error, ErrorKind, Result};
+
+/// The catalogue and roles.
+///
+/// An update takes a function from the record to its new form. That function runs again if another
+/// commit got in between, so no concurrent change is lost.
+///
+/// ```
+/// # use iam_core::{Iam, Role, RoleKey};
+/// # async fn example(iam: Iam) -> iam_core::Result<()> {
+/// let auditor = RoleKey::custom("org:acme", "auditor");
+/// iam.system().create_role(Role::new(auditor.clone()).granting("invoice:view")).await?;
+/// iam.system().update_role(&auditor, |role| role.granting("project:view")).await?;
+/// # Ok(()) }
+/// ```
+///
+/// # Errors
+/// A create fails with [`ErrorKind::AlreadyExists`]. An update or a delete fails with
+/// [`ErrorKind::NotFound`], or with [`ErrorKind::Locked`] if it would change what a policy file
+/// declares.
+impl Manager<'_> {
+    /// Sets whether a user has at most one system role, and one role in each entity. Turning it on
+    /// reads every assignment, and fails if a user has two.
+    pub async fn set_one_role(self, one_role: bool) -> Result<Outcome> {
+        self.edit_settings(|settings| settings.one_role = one_role).await
+    }
+
+    /// Sets the groups of scopes, in display order.
+    pub async fn set_scope_groups(self, groups: &[&str]) -> Result<Outcome> {
+        self.edit_settings(|settings| {
+            settings.scope_groups = groups.iter().map(|&group| group.into()).collect()
+        })
+        .await
+    }
+
+    async fn edit_settings(self, edit: impl Fn(&mut Settings)) -> Result<Outcome> {
+        self.edit("update_settings", |draft| {
+            refuse_if_locked(draft.definitions().settings.locked, "the settings")?;
+            edit(&mut draft.definitions_mut().settings);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Creates a resource.
+    pub async fn create_resource(self, resource: Resource) -> Result<Outcome> {
+        self.edit("create_resource", |draft| {
+            let resource = Resource { locked: false, ..resource.clone() };
+            let what = named("resource", &resource.name);
+            refuse_if_found(
+                draft.definitions_mut().resources.insert(resource.name.clone(), resource),
+                &what,
+            )
+        })
+        .await
+    }
+
+    /// Changes a resource. The permission of a dropped action leaves every role.
+    pub async fn update_resource(
+        self,
+        name: &str,
+        change: impl Fn(Resource) -> Resource,
+    ) -> Result<Outcome> {
+        self.edit("update_resource", |draft| {
+            let old = take_resource(draft, name)?;
+            let new = Resource { locked: false, ..change(old.clone()) };
+            refuse_renaming(new.name == old.name)?;
+            drop_scopes(draft, &old, &new.permissions().collect())?;
+            draft.definitions_mut().resources.insert(old.name, new);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Deletes a resource. Its permissions leave every role.
+    pub async fn delete_resource(self, name: &str) -> Result<Outcome> {
+        self.edit("delete_resource", |draft| {
+            let old = take_resource(draft, name)?;
+            drop_scopes(draft, &old, &BTreeSet::new())
+        })
+        .await
+    }
+
+    /// Declares a permission.
+    pub async fn create_scope(self, scope: Scope) -> Result<Outcome> {
+        self.edit("create_scope", |draft| {
+            refuse_if_found(
+                draft.base.find(&scope.permission),
+                &named("permission", &scope.permission),
+            )?;
+            let scope = Scope { locked: false, ..scope.clone() };
+            draft.definitions_mut().scopes.insert(scope.permission.clone(), scope);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Changes a scope, which may be one that a resource declares.
+    pub async fn update_scope(
+        self,
+        permission: impl AsRef<str>,
+        change: impl Fn(Scope) -> Scope,
+    ) -> Result<Outcome> {
+        let permission = permission.as_ref();
+        self.edit("update_scope", |draft| {
+            let new = Scope { locked: false, ..change(unlocked_scope(draft, permission)?) };
+            refuse_renaming(new.permission == permission)?;
+            draft.definitions_mut().scopes.insert(permission.into(), new);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Deletes a scope, whose permission leaves every role. For an action of a resource this
+    /// fails with [`ErrorKind::InUse`]: change the resource.
+    pub async fn delete_scope(self, permission: impl AsRef<str>) -> Result<Outcome> {
+        let permission = permission.as_ref();
+        self.edit("delete_scope", |draft| {
+            unlocked_scope(draft, permission)?;
+            draft.definitions_mut().scopes.remove(permission);
+            if draft.definitions().all_scopes().contains_key(permission) {
+                let message =
+                    format!("a resource declares {}; drop the action there", Quoted(permission));
+                return Err(Error::new(ErrorKind::InUse, message));
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Creates an entity type.
+    pub async fn create_entity_type(self, entity_type: EntityType) -> Result<Outcome> {
+        self.edit("create_entity_type", |draft| {
+            let new = EntityType { locked: false, ..entity_type.clone() };
+            let what = named("entity type", &new.name);
+            refuse_if_found(
+                draft.definitions_mut().entity_types.insert(new.name.clone(), new),
+                &what,
+            )
+        })
+        .await
+    }
+
+    /// Changes an entity type. A parent type cannot be dropped while an entity has such a parent.
+    pub async fn update_entity_type(
+        self,
+        name: &str,
+        change: impl Fn(EntityType) -> EntityType,
+    ) -> Result<Outcome> {
+        self.edit("update_entity_type", |draft| {
+            let new = EntityType { locked: false, ..change(unlocked_entity_type(draft, name)?) };
+            refuse_renaming(new.name == name)?;
+            draft.definitions_mut().entity_types.insert(name.into(), new);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Deletes an entity type and its roles. While it has entities this fails with
+    /// [`ErrorKind::InUse`].
+    pub async fn delete_entity_type(self, name: &str) -> Result<Outcome> {
+        self.edit("delete_entity_type", |draft| {
+            unlocked_entity_type(draft, name)?;
+            draft.definitions_mut().entity_types.remove(name);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Creates a system role, an entity role or a custom role.
+    pub async fn create_role(self, role: Role) -> Result<Outcome> {
+        self.edit_role("create_role", &role.key, |draft| {
+            refuse_if_found(draft.role(&role.key), &role.key.in_words())?;
+            draft.write_role(Role { locked: false, ..role.clone() });
+            Ok(())
+        })
+        .await
+    }
+
+    /// Changes a role.
+    pub async fn update_role(
+        self,
+        key: &RoleKey,
+        change: impl Fn(Role) -> Role,
+    ) -> Result<Outcome> {
+        self.edit_role("update_role", key, |draft| {
+            let new = Role { locked: false, ..change(unlocked_role(draft, key)?) };
+            refuse_renaming(new.key == *key)?;
+            draft.write_role(new);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Deletes a role and its assignments. Other roles stop including and assigning it.
+    pub async fn delete_role(self, key: &RoleKey) -> Result<Outcome> {
+        self.edit_role("delete_role", key, |draft| {
+            unlocked_role(draft, key)?;
+            draft.delete_role(key);
+            Ok(())
+        })
+        .await
+    }
+
+    async fn edit_role(
+        self,
+        operation: &'static str,
+        key: &RoleKey,
+        edit: impl Fn(&mut Draft) -> Result<()>,
+    ) -> Result<Outcome> {
+        let edit = &edit;
+        self.run(operation, |mut draft| async move {
+            draft.load_custom_roles_of(Vec::from_iter(key.home.entity().cloned())).await?;
+            edit(&mut draft).map(|()| draft)
+        })
+        .await
+    }
+
+    async fn edit(
+        self,
+        operation: &'static str,
+        edit: impl Fn(&mut Draft) -> Result<()>,
+    ) -> Result<Outcome> {
+        self.run(operation, |mut draft| std::future::ready(edit(&mut draft).map(|()| draft))).await
+    }
+}
+
+fn take_resource(draft: &mut Draft, name: &str) -> Result<Resource> {
+    let resources = &mut draft.definitions_mut().resources;
+    let what = named("resource", name);
+    let resource = resources
+        .remove(name)
+        .ok_or_else(|| not_found(&what, &did_you_mean(name, resources.keys().map(Name::as_str))))?;
+    refuse_if_locked(resource.locked, &what).map(|()| resource)
+}
+
+/// A record left behind would go on declaring the permission.
+fn drop_scopes(draft: &mut Draft, resource: &Resource, kept: &BTreeSet<Name>) -> Result<()> {
+    resource.permissions().filter(|permission| !kept.contains(permission)).try_for_each(
+        |permission| {
+            let dropped = draft.definitions_mut().scopes.remove(&permission);
+            refuse_if_locked(
+                dropped.is_some_and(|scope| scope.locked),
+                &named("scope", &permission),
+            )
+        },
+    )
+}
+
+fn unlocked_scope(draft: &Draft, permission: &str) -> Result<Scope> {
+    let scope = draft
+        .base
+        .scope(permission)
+        .map_err(|error| Error::new(ErrorKind::NotFound, error.to_string()))?;
+    refuse_if_locked(scope.locked, &named("scope", permission)).map(|()| scope.clone())
+}
+
+fn unlocked_entity_type(draft: &Draft, name: &str) -> Result<EntityType> {
+    let entity_type = draft.base.entity_type(name)?;
+    refuse_if_locked(entity_type.locked, &named("entity type", name)).map(|()| entity_type.clone())
+}
+
+fn unlocked_role(draft: &Draft, key: &RoleKey) -> Result<Role> {
+    let role = draft.role(key).ok_or_else(|| {
+        let known = draft.roles_beside(&key.home).filter(|role| role.key.home == key.home);
+        not_found(&key.in_words(), &did_you_mean(&key.name, known.map(|role| role.name().as_str())))
+    })?;
+    refuse_if_locked(role.locked, &key.in_words()).map(|()| role.clone())
+}
+
+pub(super) fn named(kind: &str, name: &str) -> String {
+    format!("the {kind} {}", Quoted(name))
+}
+
+pub(super) fn not_found(what: &str, hint: &str) -> Error {
+    Error::new(ErrorKind::NotFound, format!("{what} does not exist{hint}"))
+}
+
+pub(super) fn refuse_if_found<T>(found: Option<T>, what: &str) -> Result<()> {
+    found.map_or(Ok(()), |_| {
+        Err(Error::new(ErrorKind::AlreadyExists, format!("{what} exists already")))
+    })
+}
+
+pub(super) fn refuse_renaming(is_same: bool) -> Result<()> {
+    let message = "an update cannot change a name or an id; create a new record instead";
+    is_same.then_some(()).ok_or_else(|| Error::new(ErrorKind::Invalid, message))
+}
+
+fn refuse_if_locked(is_locked: bool, what: &str) -> Result<()> {
+    if is_locked {
+        let message = format!("{what} can be changed only in the policy file");
+        return Err(Error::new(ErrorKind::Locked, message));
+    }
+    Ok(())
+}

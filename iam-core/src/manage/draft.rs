@@ -1,0 +1,247 @@
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use super::fault::{Fault, Faults};
+use super::records::Records;
+use super::validate;
+use crate::Result;
+use crate::decide::Catalogue;
+use crate::model::{
+    Assignment, AssignmentKey, Definitions, Entity, EntityId, Micros, Name, Place, Role, RoleHome,
+    RoleKey, Subject, User, UserId,
+};
+use crate::store::{AssignmentFilter, EntityFilter, Reader, RoleFilter, Topic, Wanted};
+
+/// How many ids go into one read.
+const READ_CHUNK: usize = 5000;
+
+/// A change in the making. It notes the topic of all that it reads, and its commit holds only if
+/// none of them was touched meanwhile.
+#[derive(Debug)]
+pub(crate) struct Draft {
+    pub(super) reader: Reader,
+    pub(super) base: Arc<Catalogue>,
+    pub(super) now: Micros,
+    /// A copy of the catalogue's records, made at the first edit.
+    pub(super) edited_definitions: Option<Definitions>,
+    /// The roles that the caller wrote, as against those that a deletion tidied.
+    pub(super) written_roles: BTreeSet<RoleKey>,
+    pub(super) custom_roles: Records<RoleKey, Role>,
+    pub(crate) entities: Records<EntityId, Entity>,
+    pub(crate) users: Records<UserId, User>,
+    pub(crate) assignments: Records<AssignmentKey, Assignment>,
+    pub(super) read: HashSet<Topic>,
+    loaded_entities: foldhash::HashSet<EntityId>,
+    pub(crate) faults: Faults,
+}
+
+impl Draft {
+    pub(super) fn new(reader: Reader, base: Arc<Catalogue>, now: Micros) -> Self {
+        Self {
+            reader,
+            base,
+            now,
+            edited_definitions: None,
+            written_roles: BTreeSet::new(),
+            custom_roles: Records::default(),
+            entities: Records::default(),
+            users: Records::default(),
+            assignments: Records::default(),
+            read: HashSet::from([Topic::EVERYTHING, Topic::CATALOGUE]),
+            loaded_entities: foldhash::HashSet::default(),
+            faults: Faults::default(),
+        }
+    }
+
+    pub(crate) fn definitions(&self) -> &Definitions {
+        self.edited_definitions.as_ref().unwrap_or_else(|| self.base.definitions())
+    }
+
+    pub(crate) fn definitions_mut(&mut self) -> &mut Definitions {
+        self.edited_definitions.get_or_insert_with(|| self.base.definitions().clone())
+    }
+
+    /// A custom role is found only once its entity's are loaded.
+    pub(crate) fn role(&self, key: &RoleKey) -> Option<&Role> {
+        self.definitions().role(key).or_else(|| self.custom_roles.get(key))
+    }
+
+    /// The role `name` among those that can be held where the roles of `home` are.
+    pub(super) fn role_beside(&self, home: &RoleHome, name: &Name) -> Option<&Role> {
+        let of_type = || self.role(&RoleKey::of_type(home.entity()?.entity_type(), name));
+        self.role(&RoleKey::new(home.clone(), name)).or_else(of_type)
+    }
+
+    /// The roles that can be held where those of `home` are.
+    pub(super) fn roles_beside(&self, home: &RoleHome) -> impl Iterator<Item = &Role> {
+        let declared =
+            home.entity_type().map_or(RoleHome::System, |name| RoleHome::EntityType(name.into()));
+        let custom = self.custom_roles.current().filter(move |role| role.key.home == *home);
+        self.definitions().roles_of(&declared).chain(custom)
+    }
+
+    pub(crate) fn write_role(&mut self, role: Role) {
+        self.written_roles.insert(role.key.clone());
+        self.put_role(role);
+    }
+
+    pub(super) fn put_role(&mut self, role: Role) {
+        match role.key.home {
+            RoleHome::Entity(_) => self.custom_roles.put(role.key.clone(), role),
+            _ => _ = self.definitions_mut().roles.insert(role.key.clone(), role.into()),
+        }
+    }
+
+    pub(super) fn delete_role(&mut self, key: &RoleKey) {
+        match key.home {
+            RoleHome::Entity(_) => self.custom_roles.delete(key.clone()),
+            _ => _ = self.definitions_mut().roles.remove(key),
+        }
+    }
+
+    /// Completes the change, and finds all that is wrong with it.
+    pub(super) async fn settle(&mut self) -> Result<Vec<Fault>> {
+        // First, so that no malformed name is ever sent to the store.
+        validate::drop_malformed(self);
+        self.register_mentioned_entities().await?;
+        self.load_what_is_replaced().await?;
+        self.follow_deletions().await?;
+        validate::all(self).await?;
+        Ok(std::mem::take(&mut self.faults.0))
+    }
+
+    /// Naming an entity as a place, a parent, a share or a home registers it.
+    async fn register_mentioned_entities(&mut self) -> Result<()> {
+        let keys = self.assignments.written().map(Assignment::key);
+        let mentioned: BTreeSet<EntityId> = keys
+            .flat_map(|key| key.place.entity().into_iter().chain(key.subject.entity()))
+            .chain(self.entities.written().flat_map(Entity::links))
+            .chain(self.custom_roles.written().filter_map(|role| role.key.home.entity()))
+            .chain(self.entities.edited_keys())
+            .cloned()
+            .collect();
+        self.load_entities(mentioned.iter().cloned().collect()).await?;
+        for id in mentioned {
+            let is_declared = self.definitions().entity_types.contains_key(id.entity_type());
+            if is_declared && self.entities.get(&id).is_none() && !self.entities.is_deleted(&id) {
+                self.entities.put(id.clone(), Entity::new(id));
+            }
+        }
+        Ok(())
+    }
+
+    async fn load_what_is_replaced(&mut self) -> Result<()> {
+        let keys = || self.assignments.edited_keys();
+        let mut seats: Vec<(Subject, Place)> =
+            keys().map(|key| (key.subject.clone(), key.place.clone())).collect();
+        seats.dedup();
+        let assigned = seats.iter().filter_map(|(subject, _)| subject.user());
+        let mut users: Vec<UserId> = assigned.chain(self.users.edited_keys()).cloned().collect();
+        users.dedup();
+
+        let is_declared = |key: &AssignmentKey| {
+            self.definitions()
+                .roles
+                .contains_key(&RoleKey::new(RoleHome::in_catalogue(&key.place), &key.role))
+        };
+        let homes: BTreeSet<EntityId> = keys()
+            .filter(|key| !is_declared(key))
+            .filter_map(|key| key.place.entity())
+            .chain(self.custom_roles.edited_keys().filter_map(|key| key.home.entity()))
+            .cloned()
+            .collect();
+
+        self.load_users(users).await?;
+        self.load_custom_roles_of(homes.into_iter().collect()).await?;
+        for seats in seats.chunks(READ_CHUNK) {
+            let topics = seats.iter().map(|(subject, _)| Topic::subject(subject));
+            self.load_assignments(AssignmentFilter::OfEachAt(seats), topics).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Reads. Malformed ids are passed over: no record has one, and validation reports them.
+impl Draft {
+    /// Loads these entities and their ancestors.
+    pub(crate) async fn load_entities(&mut self, mut ids: Vec<EntityId>) -> Result<()> {
+        ids.retain(|id| id.validate().is_ok() && self.loaded_entities.insert(id.clone()));
+        for ids in ids.chunks(READ_CHUNK) {
+            self.read.extend(ids.iter().map(Topic::entity));
+            let facts =
+                self.reader.facts(&Wanted { entities: ids.to_vec(), ..Wanted::default() }).await?;
+            self.remember_entities(facts.entities);
+        }
+        Ok(())
+    }
+
+    /// Loads the entities that `filter` matches, and gives their ids.
+    pub(super) async fn find_entities(
+        &mut self,
+        filter: EntityFilter<'_>,
+        entity_type: Option<&str>,
+    ) -> Result<Vec<EntityId>> {
+        let found = self.reader.entities(filter, entity_type).await?;
+        let ids: Vec<EntityId> = found.iter().map(|entity| entity.id.clone()).collect();
+        self.remember_entities(found);
+        self.read.extend(entity_type.map(Topic::entities_of));
+        match filter {
+            EntityFilter::All => {}
+            EntityFilter::LinkedTo(entity) => self.read.extend([Topic::links_to(entity)]),
+            EntityFilter::ReachedFrom(_) => self.read.extend(ids.iter().map(Topic::links_to)),
+        }
+        Ok(ids)
+    }
+
+    fn remember_entities(&mut self, entities: Vec<Entity>) {
+        for entity in entities {
+            self.read.insert(Topic::entity(&entity.id));
+            self.entities.remember(entity.id.clone(), entity);
+        }
+    }
+
+    pub(crate) async fn load_users(&mut self, mut ids: Vec<UserId>) -> Result<()> {
+        ids.retain(|id| id.validate().is_ok());
+        for ids in ids.chunks(READ_CHUNK) {
+            self.read.extend(ids.iter().map(|id| Topic::subject(&id.into())));
+            let facts =
+                self.reader.facts(&Wanted { users: ids.to_vec(), ..Wanted::default() }).await?;
+            facts.users.into_iter().for_each(|user| self.users.remember(user.id.clone(), user));
+        }
+        Ok(())
+    }
+
+    pub(super) async fn load_custom_roles_of(&mut self, mut homes: Vec<EntityId>) -> Result<()> {
+        homes.retain(|id| id.validate().is_ok());
+        for homes in homes.chunks(READ_CHUNK) {
+            self.load_custom_roles(RoleFilter::Of(homes)).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn load_custom_roles(&mut self, filter: RoleFilter<'_>) -> Result<()> {
+        match filter {
+            RoleFilter::All | RoleFilter::Named(_) => self.read.extend([Topic::ANY_CUSTOM_ROLE]),
+            RoleFilter::Of(homes) => self.read.extend(homes.iter().map(Topic::custom_roles_of)),
+            RoleFilter::Within(entity) => self.read.extend([Topic::links_to(entity)]),
+        }
+        for role in self.reader.custom_roles(filter).await? {
+            self.read.insert(Topic::role(&role.key));
+            self.custom_roles.remember(role.key.clone(), role);
+        }
+        Ok(())
+    }
+
+    /// Loads the assignments that `filter` matches, and gives their keys.
+    pub(super) async fn load_assignments(
+        &mut self,
+        filter: AssignmentFilter<'_>,
+        topics: impl IntoIterator<Item = Topic>,
+    ) -> Result<Vec<AssignmentKey>> {
+        self.read.extend(topics);
+        let found = self.reader.assignments(filter).await?;
+        let keys = found.iter().map(|assignment| assignment.key.clone()).collect();
+        found.into_iter().for_each(|each| self.assignments.remember(each.key.clone(), each));
+        Ok(keys)
+    }
+}

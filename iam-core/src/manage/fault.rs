@@ -1,0 +1,77 @@
+use crate::model::{AssignmentKey, EntityId, Name, RoleKey, UserId};
+use crate::{Problem, limits};
+
+/// A record, of any kind.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Item {
+    Settings,
+    Resource(Name),
+    Scope(Name),
+    EntityType(Name),
+    Role(RoleKey),
+    Entity(EntityId),
+    User(UserId),
+    Assignment(AssignmentKey),
+}
+
+impl Item {
+    pub(crate) fn whole(&self) -> Site {
+        Site { item: self.clone(), field: None, value: None }
+    }
+
+    /// The field, by its key in a policy file.
+    pub(crate) fn field(&self, field: &'static str) -> Site {
+        Site { field: Some(field), ..self.whole() }
+    }
+
+    pub(crate) fn value(&self, field: &'static str, value: &str) -> Site {
+        Site { value: Some(value.into()), ..self.field(field) }
+    }
+}
+
+/// A spot in a record. Validation knows no files; an import finds the line from this.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Site {
+    pub(crate) item: Item,
+    field: Option<&'static str>,
+    value: Option<Name>,
+}
+
+impl Site {
+    /// This spot, then its field, then its record.
+    pub(crate) fn widening(&self) -> [Self; 3] {
+        [self.clone(), Self { value: None, ..self.clone() }, self.item.whole()]
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Fault {
+    pub(crate) site: Site,
+    pub(crate) problem: Problem,
+}
+
+/// Collects faults up to the limit of what is shown.
+#[derive(Debug, Default)]
+pub(crate) struct Faults(pub(super) Vec<Fault>);
+
+impl Faults {
+    /// The problem is lazy because a suggestion searches the whole catalogue.
+    pub(crate) fn add(&mut self, site: Site, problem: impl FnOnce() -> Problem) {
+        if self.0.len() <= limits::PROBLEMS {
+            self.0.push(Fault { site, problem: problem() });
+        }
+    }
+
+    pub(super) fn invalid(&mut self, site: Site, message: impl FnOnce() -> String) {
+        self.add(site, || Problem::invalid(message()));
+    }
+
+    /// Notes a failed check, and tells whether it passed.
+    pub(super) fn check(
+        &mut self,
+        result: Result<(), Problem>,
+        site: impl FnOnce() -> Site,
+    ) -> bool {
+        result.map_err(|problem| self.add(site(), || problem)).is_ok()
+    }
+}

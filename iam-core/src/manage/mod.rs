@@ -1,0 +1,138 @@
+//! The operations that change things. Each stages its edits in a [`Draft`], which tidies up after
+//! deletions, validates the result, and turns the difference into one commit.
+
+mod assignments;
+mod cascade;
+mod catalogue;
+mod commit;
+mod draft;
+mod fault;
+mod reads;
+mod records;
+mod tenants;
+mod validate;
+
+use std::time::Duration;
+
+pub(crate) use draft::Draft;
+pub(crate) use fault::{Fault, Item, Site};
+
+use crate::model::{Actor, AuditEvent, Revision};
+use crate::store::StoreError;
+use crate::{Error, Iam, Problem, Result};
+
+const MAX_ATTEMPTS: u32 = 24;
+
+/// Creates, changes and deletes everything. It is for the host's own code, and checks nobody's
+/// right to do so.
+///
+/// Each call is one commit with its audit events, and this instance obeys it before the call
+/// returns. A call that would change nothing commits nothing.
+///
+/// # Errors
+/// Any call fails, with nothing written, if its result would break a rule of the model or a
+/// [limit](crate::limits); [`Error::problems`] then lists each cause. It also fails if the store is
+/// out of reach, and then the commit may or may not have happened, but never in part.
+#[derive(Debug, Clone, Copy)]
+pub struct Manager<'a> {
+    iam: &'a Iam,
+    dry_run: bool,
+}
+
+impl Iam {
+    /// The trusted operations.
+    pub fn system(&self) -> Manager<'_> {
+        Manager { iam: self, dry_run: false }
+    }
+}
+
+/// What an operation did.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    revision: Revision,
+    events: Vec<AuditEvent>,
+    pub(crate) warnings: Vec<Problem>,
+}
+
+impl Outcome {
+    /// A revision that has the change, for [`Iam::catch_up_to`] on another instance.
+    pub fn revision(&self) -> Revision {
+        self.revision
+    }
+
+    /// Whether anything was different from how the call wanted it.
+    pub fn changed(&self) -> bool {
+        !self.events.is_empty()
+    }
+
+    /// The difference, as the audit trail has it.
+    pub fn events(&self) -> &[AuditEvent] {
+        &self.events
+    }
+
+    /// What was passed over in a file, or guessed about it.
+    pub fn warnings(&self) -> &[Problem] {
+        &self.warnings
+    }
+}
+
+impl Manager<'_> {
+    /// Makes calls validate and report their [`Outcome`], and write nothing.
+    #[must_use]
+    pub fn dry_run(self) -> Self {
+        Self { dry_run: true, ..self }
+    }
+
+    async fn run<F>(self, operation: &'static str, stage: impl Fn(Draft) -> F) -> Result<Outcome>
+    where
+        F: Future<Output = Result<Draft>>,
+    {
+        let problems = |faults: Vec<Fault>| faults.into_iter().map(|fault| fault.problem).collect();
+        self.run_reporting(operation, stage, problems).await
+    }
+
+    /// Stages, settles and commits, all over again if another commit touched what was read.
+    pub(crate) async fn run_reporting<F>(
+        self,
+        operation: &'static str,
+        stage: impl Fn(Draft) -> F,
+        describe: impl Fn(Vec<Fault>) -> Vec<Problem>,
+    ) -> Result<Outcome>
+    where
+        F: Future<Output = Result<Draft>>,
+    {
+        let cache = &self.iam.cache;
+        for attempt in 0..MAX_ATTEMPTS {
+            let (catalogue, since) = cache.latest_catalogue().await?;
+            let mut draft =
+                stage(Draft::new(cache.reader.clone(), catalogue, cache.clock.exact())).await?;
+            let problems = describe(Box::pin(draft.settle()).await?);
+            if !problems.is_empty() {
+                return Err(Error::from_problems(problems));
+            }
+
+            let changes = draft.into_change_set(since, &Actor::System, operation)?;
+            let outcome =
+                Outcome { revision: since, events: changes.events.clone(), warnings: Vec::new() };
+            if self.dry_run || !outcome.changed() {
+                return Ok(outcome);
+            }
+            match cache.reader.store.commit(changes).await {
+                Ok(revision) => {
+                    cache.obey(revision).await;
+                    return Ok(Outcome { revision, ..outcome });
+                }
+                Err(StoreError::Conflict) => back_off(attempt).await,
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Err(StoreError::Conflict.into())
+    }
+}
+
+/// A random pause that doubles up to half a second, so that rivals do not meet again.
+async fn back_off(attempt: u32) {
+    if tokio::runtime::Handle::try_current().is_ok() {
+        tokio::time::sleep(Duration::from_millis(fastrand::u64(..1 << attempt.min(9)))).await;
+    }
+}

@@ -1,0 +1,44 @@
+use serde::{Deserialize, Serialize};
+
+bitflags::bitflags! {
+    /// Levels of an organization, highest first: one for an entity type, a mask for a scope.
+    ///
+    /// The values are stored, and never change.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    #[serde(transparent)]
+    pub struct AccessType: u8 {
+        /// The whole system. System roles are held at this level.
+        const SYSTEM_OWNER = 1;
+        /// A department of the headquarters.
+        const HEAD_DEPARTMENT = 2;
+        /// A division.
+        const DIVISION = 4;
+        /// A department of a division.
+        const DEPARTMENT = 8;
+        /// A supplier.
+        const VENDOR = 16;
+        /// A worker or a crew.
+        const EMPLOYEE = 32;
+    }
+}
+
+impl AccessType {
+    /// The levels as a policy file spells them.
+    pub(crate) const SPELLINGS: [(&str, Self); 6] = [
+        ("system_owner", Self::SYSTEM_OWNER),
+        ("head_department", Self::HEAD_DEPARTMENT),
+        ("division", Self::DIVISION),
+        ("department", Self::DEPARTMENT),
+        ("vendor", Self::VENDOR),
+        ("employee", Self::EMPLOYEE),
+    ];
+
+    pub(crate) fn spellings(self) -> impl Iterator<Item = &'static str> {
+        let levels = Self::SPELLINGS.into_iter();
+        levels.filter_map(move |(spelling, level)| self.contains(level).then_some(spelling))
+    }
+
+    pub(crate) fn is_lower_than(self, other: Self) -> bool {
+        self.bits() > other.bits()
+    }
+}

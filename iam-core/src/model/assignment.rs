@@ -1,0 +1,156 @@
+use std::fmt::{self, Display, Formatter};
+
+use chrono::{DateTime, SubsecRound, Utc};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::{EntityId, Micros, Name, UserId};
+
+/// Who holds a role. Anything that makes a [`UserId`] makes a subject.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Subject {
+    /// Every active user, with or without a record.
+    Everyone,
+    /// The members of an entity.
+    MembersOf(EntityId),
+    /// One user.
+    User(UserId),
+}
+
+impl Subject {
+    /// The members of `entity`.
+    pub fn members_of(entity: impl Into<EntityId>) -> Self {
+        Self::MembersOf(entity.into())
+    }
+
+    /// The user, unless this is a group.
+    pub fn user(&self) -> Option<&UserId> {
+        if let Self::User(user) = self { Some(user) } else { None }
+    }
+
+    /// The entity whose members are meant.
+    pub fn entity(&self) -> Option<&EntityId> {
+        if let Self::MembersOf(entity) = self { Some(entity) } else { None }
+    }
+}
+
+impl Display for Subject {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Everyone => f.write_str("everyone"),
+            Self::MembersOf(entity) => write!(f, "members of {entity}"),
+            Self::User(user) => write!(f, "user {user}"),
+        }
+    }
+}
+
+/// Where a role is held. Anything that makes an [`EntityId`] makes a place.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Place {
+    /// System-wide.
+    System,
+    /// In an entity.
+    Entity(EntityId),
+}
+
+impl Place {
+    /// The entity, unless the place is the whole system.
+    #[inline]
+    pub fn entity(&self) -> Option<&EntityId> {
+        if let Self::Entity(entity) = self { Some(entity) } else { None }
+    }
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::System => f.write_str("system-wide"),
+            Self::Entity(entity) => write!(f, "in {entity}"),
+        }
+    }
+}
+
+macro_rules! variant_from {
+    ($target:ident::$variant:ident: $($source:ty),+) => {$(
+        impl From<$source> for $target {
+            fn from(id: $source) -> Self {
+                Self::$variant(id.into())
+            }
+        }
+    )+};
+}
+
+variant_from!(Subject::User: UserId, &UserId, &str, String, &String, i32, i64, u32, u64, Uuid);
+variant_from!(Place::Entity: EntityId, &EntityId, &str, String, &String);
+
+/// What tells one assignment from all others. Keys sort by subject, then place, then role.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct AssignmentKey {
+    pub(crate) subject: Subject,
+    pub(crate) place: Place,
+    pub(crate) role: Name,
+}
+
+impl AssignmentKey {
+    /// `subject` holds `role` at `place`.
+    pub fn new(
+        subject: impl Into<Subject>,
+        role: impl Into<Name>,
+        place: impl Into<Place>,
+    ) -> Self {
+        Self { subject: subject.into(), place: place.into(), role: role.into() }
+    }
+
+    /// Who holds the role.
+    pub fn subject(&self) -> &Subject {
+        &self.subject
+    }
+
+    /// Where the role is held.
+    pub fn place(&self) -> &Place {
+        &self.place
+    }
+
+    /// The role's name, which is unique among those that can be held at the place.
+    pub fn role(&self) -> &Name {
+        &self.role
+    }
+}
+
+impl Display for AssignmentKey {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{} as {} {}", self.subject, self.role, self.place)
+    }
+}
+
+/// Who holds which role, where, and until when.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Assignment {
+    pub(crate) key: AssignmentKey,
+    pub(crate) until: Option<DateTime<Utc>>,
+}
+
+impl Assignment {
+    /// An assignment that ends at `until`, rounded down to the microsecond, or never.
+    pub fn new(key: AssignmentKey, until: Option<DateTime<Utc>>) -> Self {
+        Self { key, until: until.map(|until| until.trunc_subsecs(6)) }
+    }
+
+    /// Who holds which role, and where.
+    pub fn key(&self) -> &AssignmentKey {
+        &self.key
+    }
+
+    /// The first moment at which it no longer counts.
+    pub fn until(&self) -> Option<DateTime<Utc>> {
+        self.until
+    }
+
+    pub(crate) fn end(&self) -> Micros {
+        self.until.map_or(Micros::NEVER, Micros::from)
+    }
+}

@@ -1,0 +1,104 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::resource::DEFAULT_ACTIONS;
+use super::{AccessType, EntityType, Name, Resource, Role, RoleHome, RoleKey, Scope};
+
+const BUILT_IN_RESOURCES: [&str; 11] = [
+    "iam.alerts",
+    "iam.audit",
+    "iam.catalogue",
+    "iam.clients",
+    "iam.decisions",
+    "iam.entities",
+    "iam.invitations",
+    "iam.members",
+    "iam.role_requests",
+    "iam.roles",
+    "iam.users",
+];
+
+/// The management rights that every policy has. They are not stored, so adding one needs no
+/// migration.
+pub(crate) fn built_in_permissions() -> impl Iterator<Item = Name> {
+    let usual = BUILT_IN_RESOURCES
+        .into_iter()
+        .flat_map(|resource| DEFAULT_ACTIONS.map(|action| format!("{resource}:{action}").into()));
+    usual.chain(["iam.role_requests:approve".into()])
+}
+
+/// The switches of a policy.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub(crate) one_role: bool,
+    pub(crate) scope_groups: Vec<String>,
+    pub(crate) locked: bool,
+}
+
+impl Settings {
+    /// Whether a user has at most one system role, and one role in each entity.
+    pub fn one_role(&self) -> bool {
+        self.one_role
+    }
+
+    /// The groups of scopes, in display order.
+    pub fn scope_groups(&self) -> &[String] {
+        &self.scope_groups
+    }
+}
+
+/// The records of the catalogue, as a store keeps them.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Definitions {
+    /// The switches.
+    pub settings: Settings,
+    /// By name.
+    pub resources: BTreeMap<Name, Resource>,
+    /// By permission. An action of a resource has a record only if there is more to say of it.
+    pub scopes: BTreeMap<Name, Scope>,
+    /// By name.
+    pub entity_types: BTreeMap<Name, EntityType>,
+    /// The system roles and the entity roles, but no custom role. They are the bulk of a large
+    /// catalogue, and so are shared between its copies.
+    pub roles: BTreeMap<RoleKey, Arc<Role>>,
+}
+
+impl Definitions {
+    /// Every declared permission, with or without a record of its own.
+    pub(crate) fn all_scopes(&self) -> BTreeMap<Name, Scope> {
+        let mut scopes = self.scopes.clone();
+        let built_in = built_in_permissions().map(|permission| (permission, true));
+        let of_resources = self.resources.values().flat_map(|resource| {
+            resource.permissions().map(|permission| (permission, resource.locked))
+        });
+        for (permission, locked) in built_in.chain(of_resources) {
+            let scope = Scope::new(&permission);
+            scopes.entry(permission).or_insert(scope).locked |= locked;
+        }
+        scopes
+    }
+
+    pub(crate) fn role(&self, key: &RoleKey) -> Option<&Role> {
+        self.roles.get(key).map(Arc::as_ref)
+    }
+
+    pub(crate) fn all_roles(&self) -> impl Iterator<Item = &Role> {
+        self.roles.values().map(Arc::as_ref)
+    }
+
+    pub(crate) fn roles_of(&self, home: &RoleHome) -> impl Iterator<Item = &Role> + use<'_> {
+        let (roles, home) = (self.roles.range(RoleKey::first_of(home)..), home.clone());
+        roles.map(|(_, role)| &**role).take_while(move |role| role.key.home == home)
+    }
+
+    /// The level at which the roles of `home` are held.
+    pub(crate) fn level_of(&self, home: &RoleHome) -> Option<AccessType> {
+        match home.entity_type() {
+            None => Some(AccessType::SYSTEM_OWNER),
+            Some(entity_type) => self.entity_types.get(entity_type)?.level,
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! The plain data of the access model.
+//!
+//! Values are built without checks and validated when they are written, so that one error can
+//! name everything wrong with a change.
+
+mod access_type;
+mod assignment;
+mod audit;
+mod bytes;
+mod definitions;
+mod entity;
+mod entity_type;
+mod facts;
+mod names;
+mod resource;
+mod role;
+mod scope;
+mod target;
+mod time;
+mod user;
+
+pub use access_type::AccessType;
+pub use assignment::{Assignment, AssignmentKey, Place, Subject};
+pub use audit::{Actor, AuditAction, AuditEvent};
+pub use definitions::{Definitions, Settings};
+pub use entity::Entity;
+pub use entity_type::EntityType;
+pub use facts::{Facts, Revision};
+pub use names::{EntityId, Name, UserId};
+pub use resource::Resource;
+pub use role::{Role, RoleHome, RoleKey};
+pub use scope::Scope;
+pub use target::Target;
+pub use user::{User, UserStatus};
+
+pub(crate) use bytes::{hash_bytes, same_bytes};
+pub(crate) use definitions::built_in_permissions;
+pub(crate) use names::{check_name, check_text};
+pub(crate) use scope::{MANAGE, split_permission};
+pub(crate) use target::Location;
+pub(crate) use time::Micros;

@@ -1,0 +1,75 @@
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::{MANAGE, Name};
+
+pub(super) const DEFAULT_ACTIONS: [&str; 5] = ["view", "create", "update", "delete", MANAGE];
+
+/// A kind of object. It declares the permission `name:action` for each of its actions.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Resource {
+    pub(crate) name: Name,
+    pub(crate) description: Option<String>,
+    pub(crate) path: Option<String>,
+    pub(crate) actions: BTreeSet<Name>,
+    pub(crate) locked: bool,
+}
+
+impl Resource {
+    /// A resource with the actions view, create, update, delete and manage.
+    pub fn new(name: impl Into<Name>) -> Self {
+        let actions = DEFAULT_ACTIONS.into_iter().map(Name::from).collect();
+        Self { name: name.into(), description: None, path: None, actions, locked: false }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// A text for people.
+    pub fn description(&self) -> Option<&str> {
+        self.description.as_deref()
+    }
+
+    /// Sets [`Self::description`].
+    #[must_use]
+    pub fn with_description(mut self, description: impl Into<String>) -> Self {
+        self.description = Some(description.into());
+        self
+    }
+
+    /// The URL path under which it is served, such as `/orgs/{org}/invoices`.
+    pub fn path(&self) -> Option<&str> {
+        self.path.as_deref()
+    }
+
+    /// Sets [`Self::path`].
+    #[must_use]
+    pub fn with_path(mut self, path: impl Into<String>) -> Self {
+        self.path = Some(path.into());
+        self
+    }
+
+    /// What can be done to it.
+    pub fn actions(&self) -> &BTreeSet<Name> {
+        &self.actions
+    }
+
+    /// Replaces [`Self::actions`].
+    #[must_use]
+    pub fn with_actions(mut self, actions: impl IntoIterator<Item = impl Into<Name>>) -> Self {
+        self.actions = actions.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Whether a policy file declares it, which locks it against changes at run time.
+    pub fn is_locked(&self) -> bool {
+        self.locked
+    }
+
+    pub(crate) fn permissions(&self) -> impl Iterator<Item = Name> {
+        self.actions.iter().map(|action| format!("{}:{action}", self.name).into())
+    }
+}

@@ -1,0 +1,109 @@
+use std::fmt::{self, Display, Formatter};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Error, ErrorKind, Result, limits};
+
+/// Which page of a listing to fetch.
+#[derive(Debug, Clone)]
+pub struct PageRequest {
+    after: Option<Cursor>,
+    limit: usize,
+}
+
+impl PageRequest {
+    /// The first page, of at most `limit` items. The limit is brought within 1 to
+    /// [`limits::PAGE`].
+    pub fn first(limit: usize) -> Self {
+        Self { after: None, limit: limit.clamp(1, limits::PAGE) }
+    }
+
+    /// The page that follows the one which gave out `cursor`.
+    #[must_use]
+    pub fn after(self, cursor: Cursor) -> Self {
+        Self { after: Some(cursor), ..self }
+    }
+
+    pub(crate) fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// The key of the last item already seen.
+    pub(crate) fn position<K: DeserializeOwned>(&self) -> Result<Option<K>> {
+        let key = self.after.as_ref().map(|cursor| serde_json::from_str(&cursor.0)).transpose();
+        key.map_err(|_| Error::new(ErrorKind::Invalid, "the cursor is not from this listing"))
+    }
+}
+
+/// The first page, of 1,000 items.
+impl Default for PageRequest {
+    fn default() -> Self {
+        Self::first(1000)
+    }
+}
+
+/// A place in a listing. Pass it on as text; its content is not part of the interface.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Cursor(String);
+
+impl From<String> for Cursor {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl Display for Cursor {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Part of a listing. The listing is whole only when [`Page::next`] is `None`.
+#[derive(Debug, Clone)]
+pub struct Page<T> {
+    items: Vec<T>,
+    next: Option<PageRequest>,
+}
+
+impl<T> Page<T> {
+    /// Cuts `items`, which hold more than the limit if there is a next page.
+    pub(crate) fn cut<K: Serialize>(
+        mut items: Vec<T>,
+        request: &PageRequest,
+        key: impl FnOnce(&T) -> K,
+    ) -> Result<Self> {
+        let has_more = items.len() > request.limit;
+        items.truncate(request.limit);
+        let last = items.last().filter(|_| has_more);
+        let cursor =
+            last.map(|last| serde_json::to_string(&key(last))).transpose().map_err(|cause| {
+                Error::caused_by(ErrorKind::Invalid, "cannot make a cursor", cause.into())
+            })?;
+        Ok(Self { items, next: cursor.map(|cursor| request.clone().after(Cursor(cursor))) })
+    }
+
+    pub(crate) fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
+        Page { items: self.items.into_iter().map(convert).collect(), next: self.next }
+    }
+
+    /// The items of this page.
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// The items of this page.
+    pub fn into_items(self) -> Vec<T> {
+        self.items
+    }
+
+    /// The request for the next page, or `None` on the last.
+    pub fn next(&self) -> Option<PageRequest> {
+        self.next.clone()
+    }
+
+    /// The cursor of the next page, to hand to a client, or `None` on the last.
+    pub fn cursor(&self) -> Option<&Cursor> {
+        self.next.as_ref()?.after.as_ref()
+    }
+}

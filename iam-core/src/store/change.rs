@@ -1,0 +1,96 @@
+use std::collections::HashSet;
+
+use super::Topic;
+use crate::model::{
+    Assignment, AssignmentKey, AuditEvent, Entity, EntityId, EntityType, Name, Resource, Revision,
+    Role, RoleKey, Scope, Settings, User,
+};
+
+/// One commit.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ChangeSet {
+    /// If one does not hold, the commit fails with [`StoreError::Conflict`](super::StoreError).
+    pub preconditions: Vec<Precondition>,
+    /// Made in this order.
+    pub writes: Vec<Write>,
+    /// Appended to the audit trail in this order.
+    pub events: Vec<AuditEvent>,
+    /// Logged under the commit's revision.
+    pub touched: Vec<Topic>,
+}
+
+/// What must be so for a commit to go through.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Precondition {
+    /// No commit after `since` touched any of `topics`. This does not hold if the log no longer
+    /// has all those commits, or if `since` is ahead of the store.
+    Untouched {
+        /// A revision from before the operation's first read.
+        since: Revision,
+        /// What the operation read.
+        topics: HashSet<Topic>,
+    },
+}
+
+/// A change to one record. A put creates or replaces. Deleting what is not there does nothing.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Write {
+    /// Puts the policy's switches.
+    PutSettings(Settings),
+    /// Puts a resource.
+    PutResource(Box<Resource>),
+    /// Deletes a resource.
+    DeleteResource(Name),
+    /// Puts a scope.
+    PutScope(Box<Scope>),
+    /// Deletes a scope.
+    DeleteScope(Name),
+    /// Puts an entity type.
+    PutEntityType(Box<EntityType>),
+    /// Deletes an entity type.
+    DeleteEntityType(Name),
+    /// Puts a role of any kind.
+    PutRole(Box<Role>),
+    /// Deletes a role of any kind, and its assignments.
+    DeleteRole(RoleKey),
+    /// Puts an entity. Those that it links to may come later in the same commit.
+    PutEntity(Box<Entity>),
+    /// Deletes an entity, the assignments held in it, and those of its members as a group.
+    DeleteEntity(EntityId),
+    /// Puts a user's record.
+    PutUser(User),
+    /// Puts an assignment.
+    PutAssignment(Assignment),
+    /// Deletes an assignment.
+    DeleteAssignment(AssignmentKey),
+}
+
+/// A stretch of the change log.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ChangeLog {
+    /// The store's latest revision.
+    pub head: Revision,
+    /// Oldest first, and none after `head`.
+    pub changes: Vec<Change>,
+}
+
+/// What one commit touched.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The commit.
+    pub revision: Revision,
+    /// Its [`ChangeSet::touched`], in any order.
+    pub touched: Vec<Topic>,
+}
+
+impl Change {
+    /// An entry of the log.
+    pub fn new(revision: Revision, touched: Vec<Topic>) -> Self {
+        Self { revision, touched }
+    }
+}

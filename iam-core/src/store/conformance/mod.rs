@@ -1,0 +1,56 @@
+//! The suite that every [`PolicyStore`] must pass. Call [`run`] from a test.
+//!
+//! ```
+//! # use iam_store_memory::MemoryStore;
+//! # #[tokio::main]
+//! # async fn main() {
+//! iam_core::store::conformance::run(async || MemoryStore::new()).await;
+//! # }
+//! ```
+
+#![expect(clippy::unwrap_used, reason = "the suite reports by panicking, as tests do")]
+
+mod commits;
+mod fixture;
+mod reads;
+mod records;
+
+use std::sync::Arc;
+
+use super::PolicyStore;
+
+type Store = Arc<dyn PolicyStore>;
+
+/// Runs each case on a store of its own from `empty_store`. It needs a Tokio runtime, best one
+/// with several threads, and prints the name of each case as it starts.
+///
+/// # Panics
+/// At the first thing that the store gets wrong.
+pub async fn run<S: PolicyStore>(empty_store: impl AsyncFn() -> S) {
+    macro_rules! cases {
+        ($($case:path),+ $(,)?) => {$(
+            println!("{}", stringify!($case));
+            $case(Arc::new(empty_store().await)).await;
+        )+};
+    }
+    cases![
+        records::an_empty_store_has_nothing,
+        records::every_field_comes_back_as_it_was_put,
+        records::a_put_replaces_and_a_delete_removes,
+        records::names_are_compared_and_sorted_byte_for_byte,
+        records::deleting_a_role_deletes_its_assignments_alone,
+        records::deleting_an_entity_deletes_its_assignments_alone,
+        reads::facts_bring_all_that_a_subject_needs,
+        reads::facts_bring_all_that_reach_an_entity,
+        reads::assignments_are_filtered_and_paged,
+        reads::entities_are_filtered_and_paged,
+        reads::custom_roles_are_filtered_and_paged,
+        reads::long_lists_and_long_chains_are_read_whole,
+        commits::commits_are_numbered_and_logged,
+        commits::a_failed_precondition_writes_nothing,
+        commits::the_audit_trail_keeps_its_order,
+        commits::of_rival_commits_exactly_one_wins,
+        commits::a_reader_of_the_log_misses_no_commit,
+        commits::facts_are_from_one_snapshot,
+    ];
+}

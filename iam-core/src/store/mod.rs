@@ -1,0 +1,116 @@
+//! What a store must do. Applications need none of this; it is for those who write a store.
+//!
+//! A store holds no rule and no clock. It answers a few reads, and applies a [`ChangeSet`] whole or
+//! not at all. It compares names byte for byte, and sorts them so too. The feature `conformance`
+//! exports the suite that tests all this.
+//!
+//! The enums here may grow. A store answers a variant that it does not know with
+//! [`StoreError::Unsupported`], and new methods come with defaults.
+
+mod change;
+#[cfg(feature = "conformance")]
+pub mod conformance;
+mod query;
+mod reader;
+mod topic;
+
+use async_trait::async_trait;
+
+pub use crate::model::{Definitions, Facts};
+pub use change::{Change, ChangeLog, ChangeSet, Precondition, Write};
+pub use query::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
+pub use topic::Topic;
+
+pub(crate) use reader::Reader;
+
+use crate::model::{
+    Assignment, AssignmentKey, AuditEvent, Entity, EntityId, Revision, Role, RoleKey, User, UserId,
+};
+use crate::{Error, ErrorKind};
+
+/// The result of a store's method.
+pub type StoreResult<T> = Result<T, StoreError>;
+
+/// Why a store could not do as asked.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StoreError {
+    /// A precondition does not hold. The operation reads again and retries.
+    #[error("a concurrent change got in the way; nothing was written")]
+    Conflict,
+    /// The request holds a variant that this store does not know.
+    #[error("the store does not support this request")]
+    Unsupported,
+    /// The store could not be reached, or failed.
+    #[error("the store is out of reach")]
+    Unavailable(#[source] Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        let message = error.to_string();
+        match error {
+            StoreError::Conflict => Self::new(ErrorKind::Conflict, message),
+            StoreError::Unsupported => Self::new(ErrorKind::Unsupported, message),
+            StoreError::Unavailable(cause) => {
+                Self::caused_by(ErrorKind::Unavailable, message, cause)
+            }
+        }
+    }
+}
+
+/// Keeps the catalogue, entities, custom roles, users, assignments, audit trail and change log.
+///
+/// A paged read gives the first `limit` records whose key is greater than `after`, in the order of
+/// their keys, and fewer only if there are no more.
+#[async_trait]
+pub trait PolicyStore: Send + Sync + 'static {
+    /// Reads all that is wanted from one snapshot, which has every commit that returned before
+    /// the call.
+    async fn facts(&self, wanted: &Wanted) -> StoreResult<Facts>;
+
+    /// The first `limit` commits after `after`, of those that the log still has.
+    async fn changes(&self, after: Revision, limit: usize) -> StoreResult<ChangeLog>;
+
+    /// A page of assignments, expired or not.
+    async fn assignments(
+        &self,
+        filter: AssignmentFilter<'_>,
+        after: Option<&AssignmentKey>,
+        limit: usize,
+    ) -> StoreResult<Vec<Assignment>>;
+
+    /// A page of entities, of one type or of all.
+    async fn entities(
+        &self,
+        filter: EntityFilter<'_>,
+        entity_type: Option<&str>,
+        after: Option<&EntityId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Entity>>;
+
+    /// A page of custom roles.
+    async fn custom_roles(
+        &self,
+        filter: RoleFilter<'_>,
+        after: Option<&RoleKey>,
+        limit: usize,
+    ) -> StoreResult<Vec<Role>>;
+
+    /// A page of users' records.
+    async fn users(&self, after: Option<&UserId>, limit: usize) -> StoreResult<Vec<User>>;
+
+    /// A page of the audit trail, oldest first. The key of an event is a number that the store
+    /// gives it, and that grows in commit order.
+    async fn audit_events(
+        &self,
+        after: Option<u64>,
+        limit: usize,
+    ) -> StoreResult<Vec<(u64, AuditEvent)>>;
+
+    /// Checks the preconditions, makes the writes in order, appends the events, and logs the
+    /// touched topics under the next revision: all of that, or none.
+    ///
+    /// Commits become visible in the order of their revisions, which have no gaps.
+    async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision>;
+}

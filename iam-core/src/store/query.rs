@@ -1,0 +1,56 @@
+use crate::model::{EntityId, Name, Place, Subject, UserId};
+
+/// What [`PolicyStore::facts`](super::PolicyStore::facts) is to read. [`Facts`](super::Facts) says
+/// what each part brings with it. A list may be of any length, and may repeat itself.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Wanted {
+    /// The catalogue.
+    pub definitions: bool,
+    /// These users' records alone.
+    pub users: Vec<UserId>,
+    /// All that these subjects hold.
+    pub subjects: Vec<Subject>,
+    /// These entities, and all that reach them.
+    pub entities: Vec<EntityId>,
+}
+
+/// Which assignments to read. A list may be of any length, and may repeat itself.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum AssignmentFilter<'a> {
+    /// All.
+    All,
+    /// Those of one subject.
+    Of(&'a Subject),
+    /// Those of any of these subjects, each at its place.
+    OfEachAt(&'a [(Subject, Place)]),
+    /// Those of any of these roles, each at its place.
+    Roles(&'a [(Place, Name)]),
+}
+
+/// Which entities to read. A list may be of any length, and may repeat itself.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum EntityFilter<'a> {
+    /// All.
+    All,
+    /// Those that have this one as a parent, or are shared with it.
+    LinkedTo(&'a EntityId),
+    /// These, their descendants, and the entities that are shared with any of those.
+    ReachedFrom(&'a [EntityId]),
+}
+
+/// Which custom roles to read. A list may be of any length, and may repeat itself.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum RoleFilter<'a> {
+    /// All.
+    All,
+    /// Those of any of these entities.
+    Of(&'a [EntityId]),
+    /// Those that have any of these names.
+    Named(&'a [Name]),
+    /// Those that list this entity under `within`.
+    Within(&'a EntityId),
+}

@@ -1,0 +1,90 @@
+use std::fmt::{self, Debug, Formatter};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{AssignmentFilter, EntityFilter, Facts, PolicyStore, RoleFilter, Wanted};
+use crate::model::{Assignment, Entity, Role};
+use crate::{Error, ErrorKind, Result};
+
+const SCAN_PAGE: usize = 5000;
+
+/// An instance's store, read with a time limit and to the last page.
+#[derive(Clone)]
+pub(crate) struct Reader {
+    pub(crate) store: Arc<dyn PolicyStore>,
+    pub(crate) timeout: Duration,
+}
+
+impl Reader {
+    /// Gives up on `read` after the timeout, so that a silent store is an error and not a hang.
+    pub(crate) async fn timed<T, E: Into<Error>>(
+        &self,
+        read: impl Future<Output = Result<T, E>>,
+    ) -> Result<T> {
+        // Tokio's timer panics outside a runtime, and a host may well poll a check there.
+        if tokio::runtime::Handle::try_current().is_err() {
+            return read.await.map_err(Into::into);
+        }
+        let answer = tokio::time::timeout(self.timeout, read).await.map_err(|_| {
+            let message = format!("the store did not answer within {:?}", self.timeout);
+            Error::new(ErrorKind::Unavailable, message)
+        })?;
+        answer.map_err(Into::into)
+    }
+
+    pub(crate) async fn facts(&self, wanted: &Wanted) -> Result<Facts> {
+        self.timed(self.store.facts(wanted)).await
+    }
+
+    pub(crate) async fn assignments(
+        &self,
+        filter: AssignmentFilter<'_>,
+    ) -> Result<Vec<Assignment>> {
+        read_all(|last: Option<Assignment>| async move {
+            let after = last.as_ref().map(Assignment::key);
+            self.timed(self.store.assignments(filter, after, SCAN_PAGE)).await
+        })
+        .await
+    }
+
+    pub(crate) async fn entities(
+        &self,
+        filter: EntityFilter<'_>,
+        entity_type: Option<&str>,
+    ) -> Result<Vec<Entity>> {
+        read_all(|last: Option<Entity>| async move {
+            let after = last.as_ref().map(Entity::id);
+            self.timed(self.store.entities(filter, entity_type, after, SCAN_PAGE)).await
+        })
+        .await
+    }
+
+    pub(crate) async fn custom_roles(&self, filter: RoleFilter<'_>) -> Result<Vec<Role>> {
+        read_all(|last: Option<Role>| async move {
+            let after = last.as_ref().map(Role::key);
+            self.timed(self.store.custom_roles(filter, after, SCAN_PAGE)).await
+        })
+        .await
+    }
+}
+
+async fn read_all<T: Clone, F>(page_after: impl Fn(Option<T>) -> F) -> Result<Vec<T>>
+where
+    F: Future<Output = Result<Vec<T>>>,
+{
+    let mut all: Vec<T> = Vec::new();
+    loop {
+        let page = page_after(all.last().cloned()).await?;
+        let is_last = page.len() < SCAN_PAGE;
+        all.extend(page);
+        if is_last {
+            return Ok(all);
+        }
+    }
+}
+
+impl Debug for Reader {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader").field("timeout", &self.timeout).finish_non_exhaustive()
+    }
+}

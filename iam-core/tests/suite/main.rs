@@ -1,0 +1,22 @@
+//! The tests of the public interface, in one binary so that they link once.
+
+#![expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    reason = "the tests' helpers fail as tests do"
+)]
+
+mod cache;
+mod casbin;
+mod concurrency;
+mod csv_files;
+mod decisions;
+mod limits;
+mod listings;
+mod operations;
+mod policy_files;
+mod property;
+mod public_data;
+mod spy;
+mod support;

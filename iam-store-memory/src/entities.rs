@@ -1,0 +1,109 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::HashSet;
+use iam_core::store::{EntityFilter, StoreError, StoreResult};
+use iam_core::{Entity, EntityId};
+
+/// Pairs of an entity and one that points to it.
+#[derive(Default)]
+struct Links(BTreeSet<(EntityId, EntityId)>);
+
+impl Links {
+    fn to<'a>(&'a self, target: &'a EntityId) -> impl Iterator<Item = &'a EntityId> {
+        let pairs = self.0.range((target.clone(), "".into())..);
+        pairs.take_while(move |(each, _)| each == target).map(|(_, source)| source)
+    }
+
+    fn add(&mut self, source: &EntityId, targets: &BTreeSet<EntityId>) {
+        self.0.extend(targets.iter().map(|target| (target.clone(), source.clone())));
+    }
+
+    fn remove(&mut self, source: &EntityId, targets: &BTreeSet<EntityId>) {
+        for target in targets {
+            self.0.remove(&(target.clone(), source.clone()));
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Entities {
+    by_id: BTreeMap<EntityId, Entity>,
+    children: Links,
+    shares: Links,
+}
+
+impl Entities {
+    pub(crate) fn put(&mut self, entity: Entity) {
+        self.delete(entity.id());
+        self.children.add(entity.id(), entity.parents());
+        self.shares.add(entity.id(), entity.shared_with());
+        self.by_id.insert(entity.id().clone(), entity);
+    }
+
+    pub(crate) fn delete(&mut self, id: &EntityId) {
+        if let Some(entity) = self.by_id.remove(id) {
+            self.children.remove(id, entity.parents());
+            self.shares.remove(id, entity.shared_with());
+        }
+    }
+
+    pub(crate) fn shared_with(&self, id: &EntityId) -> impl Iterator<Item = &EntityId> + use<'_> {
+        self.by_id.get(id).into_iter().flat_map(Entity::shared_with)
+    }
+
+    pub(crate) fn with_ancestors<'a>(
+        &'a self,
+        ids: impl Iterator<Item = &'a EntityId>,
+    ) -> Vec<Entity> {
+        let found = closure(ids, |id| self.by_id.get(id).into_iter().flat_map(Entity::parents));
+        found.into_iter().filter_map(|id| self.by_id.get(id)).cloned().collect()
+    }
+
+    pub(crate) fn page(
+        &self,
+        filter: EntityFilter<'_>,
+        entity_type: Option<&str>,
+        after: Option<&EntityId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Entity>> {
+        let is_of_type = |id: &&EntityId| entity_type.is_none_or(|name| id.entity_type() == name);
+        let is_past = |id: &&EntityId| Some(*id) > after;
+        let ids: Vec<&EntityId> = match filter {
+            EntityFilter::All => {
+                let first = entity_type.map_or("".into(), |name| EntityId::new(name, ""));
+                let rest = self
+                    .by_id
+                    .range::<EntityId, _>(after.unwrap_or(&first).max(&first)..)
+                    .map(|(id, _)| id);
+                rest.filter(is_past).take_while(is_of_type).take(limit).collect()
+            }
+            EntityFilter::LinkedTo(id) => self.children.to(id).chain(self.shares.to(id)).collect(),
+            EntityFilter::ReachedFrom(roots) => {
+                let below = closure(roots.iter(), |id| self.children.to(id));
+                below.iter().flat_map(|&id| self.shares.to(id).chain([id])).collect()
+            }
+            _ => return Err(StoreError::Unsupported),
+        };
+        let sorted: BTreeSet<&EntityId> =
+            ids.into_iter().filter(is_of_type).filter(is_past).collect();
+        Ok(sorted.into_iter().filter_map(|id| self.by_id.get(id)).take(limit).cloned().collect())
+    }
+}
+
+/// The starts, and all that `next` leads to from them.
+fn closure<'a, I>(
+    starts: impl Iterator<Item = &'a EntityId>,
+    next: impl Fn(&'a EntityId) -> I,
+) -> HashSet<&'a EntityId>
+where
+    I: Iterator<Item = &'a EntityId>,
+{
+    let (mut found, mut pending): (HashSet<&EntityId>, Vec<&EntityId>) =
+        (HashSet::default(), starts.collect());
+    while let Some(id) = pending.pop() {
+        if found.insert(id) {
+            pending.extend(next(id));
+        }
+    }
+    found
+}

@@ -1,0 +1,125 @@
+//! The in-memory store of iam: for tests, for tools, and for policies that are fixed in files.
+//!
+//! ```
+//! use iam_core::{Iam, Source, Target};
+//! use iam_store_memory::MemoryStore;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> iam_core::Result<()> {
+//! let iam = Iam::builder(MemoryStore::new()).build().await?;
+//! let grants = Source::new("grants.csv", "role,permission\nclerk,invoice:view\n");
+//! let staff = Source::new("staff.csv", "user,role\n42,clerk\n");
+//! iam.system().import(&[grants, staff]).await?;
+//!
+//! assert!(iam.check("42", "invoice:view", Target::system()).await?.is_allowed());
+//! # Ok(()) }
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod assignments;
+mod entities;
+mod state;
+
+use std::fmt::{self, Debug, Formatter};
+use std::ops::Bound;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use iam_core::store::{
+    AssignmentFilter, ChangeLog, ChangeSet, EntityFilter, Facts, PolicyStore, RoleFilter,
+    StoreResult, Wanted,
+};
+use iam_core::{
+    Assignment, AssignmentKey, AuditEvent, Entity, EntityId, Revision, Role, RoleKey, User, UserId,
+};
+use parking_lot::RwLock;
+
+use state::State;
+
+/// Keeps everything in memory, the whole audit trail too, until the last clone is dropped. Clones
+/// share one content, as instances share a database.
+#[derive(Clone, Default)]
+pub struct MemoryStore(Arc<RwLock<State>>);
+
+impl MemoryStore {
+    /// An empty store.
+    pub fn new() -> Self {
+        Self::default()
+    }
+}
+
+#[async_trait]
+impl PolicyStore for MemoryStore {
+    async fn facts(&self, wanted: &Wanted) -> StoreResult<Facts> {
+        Ok(self.0.read().facts(wanted))
+    }
+
+    async fn changes(&self, after: Revision, limit: usize) -> StoreResult<ChangeLog> {
+        Ok(self.0.read().changes(after, limit))
+    }
+
+    async fn assignments(
+        &self,
+        filter: AssignmentFilter<'_>,
+        after: Option<&AssignmentKey>,
+        limit: usize,
+    ) -> StoreResult<Vec<Assignment>> {
+        self.0.read().assignments.page(filter, after, limit)
+    }
+
+    async fn entities(
+        &self,
+        filter: EntityFilter<'_>,
+        entity_type: Option<&str>,
+        after: Option<&EntityId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Entity>> {
+        self.0.read().entities.page(filter, entity_type, after, limit)
+    }
+
+    async fn custom_roles(
+        &self,
+        filter: RoleFilter<'_>,
+        after: Option<&RoleKey>,
+        limit: usize,
+    ) -> StoreResult<Vec<Role>> {
+        self.0.read().custom_roles(filter, after, limit)
+    }
+
+    async fn users(&self, after: Option<&UserId>, limit: usize) -> StoreResult<Vec<User>> {
+        let state = self.0.read();
+        Ok(state
+            .users
+            .range::<UserId, _>(past(after))
+            .map(|(_, user)| user)
+            .take(limit)
+            .cloned()
+            .collect())
+    }
+
+    async fn audit_events(
+        &self,
+        after: Option<u64>,
+        limit: usize,
+    ) -> StoreResult<Vec<(u64, AuditEvent)>> {
+        let state = self.0.read();
+        let events = state.audit_trail.range(past(after));
+        Ok(events.map(|(number, event)| (*number, event.clone())).take(limit).collect())
+    }
+
+    async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision> {
+        self.0.write().commit(changes)
+    }
+}
+
+/// The keys after `key`, or all.
+fn past<K>(key: Option<K>) -> (Bound<K>, Bound<K>) {
+    (key.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded)
+}
+
+impl Debug for MemoryStore {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MemoryStore").finish_non_exhaustive()
+    }
+}
