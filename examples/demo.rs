@@ -1,0 +1,15 @@
+//! `cargo run --example demo`: a guarded app on loopback, with requests to try.
+
+use iam_examples::demo::{TOUR, app};
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let requests = |url: &str| {
+        let lines = TOUR.map(|(method, path, user, status, why)| {
+            let header = user.map(|user| format!(" -H 'X-User: {user}'")).unwrap_or_default();
+            format!("# {status}: {why}\ncurl -i -X {method}{header} {url}{path}\n")
+        });
+        lines.join("\n")
+    };
+    Ok(iam_examples::serve(app(iam_examples::instance().await?), requests).await?)
+}

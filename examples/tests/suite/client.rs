@@ -1,0 +1,67 @@
+//! Sends paths byte for byte, which an HTTP library would tidy.
+
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+#[derive(Debug)]
+pub(crate) struct Reply {
+    pub(crate) status: u16,
+    head: String,
+    pub(crate) body: String,
+}
+
+impl Reply {
+    pub(crate) fn header(&self, name: &str) -> Option<&str> {
+        let mut headers = self.head.lines().filter_map(|line| line.split_once(": "));
+        headers.find(|(each, _)| each.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    }
+
+    /// A field of a problem document.
+    pub(crate) fn field(&self, name: &str) -> String {
+        assert_eq!(self.header("content-type"), Some("application/problem+json"), "{self:?}");
+        serde_json::from_str::<serde_json::Value>(&self.body).unwrap()[name]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Client(pub(crate) SocketAddr);
+
+impl Client {
+    /// `request` is a method and a path.
+    pub(crate) fn send(self, request: &str, headers: &[&str], body: &str) -> Reply {
+        let mut stream = TcpStream::connect(self.0).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
+        let message = format!(
+            "{request} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: {}\r\n{headers}\r\n{body}",
+            body.len()
+        );
+        stream.write_all(message.as_bytes()).unwrap();
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).unwrap();
+        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        Reply {
+            status: head.split(' ').nth(1).unwrap().parse().unwrap(),
+            head: head.to_owned(),
+            body: body.to_owned(),
+        }
+    }
+
+    /// An empty `user` is nobody.
+    pub(crate) fn as_user(self, user: &str, request: &str) -> Reply {
+        let header = format!("X-User: {user}");
+        self.send(request, &Vec::from_iter((!user.is_empty()).then_some(header.as_str())), "")
+    }
+
+    #[track_caller]
+    pub(crate) fn expect(self, cases: &[(&str, &str, u16)]) {
+        for &(user, request, status) in cases {
+            let reply = self.as_user(user, request);
+            assert_eq!(reply.status, status, "{request} as {user:?}: {reply:?}");
+        }
+    }
+}

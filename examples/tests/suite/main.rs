@@ -1,0 +1,13 @@
+//! Black-box tests: real servers on loopback, and raw HTTP.
+
+#![expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    reason = "the tests' helpers fail as tests do"
+)]
+
+mod actix_app;
+mod axum_app;
+mod client;
+mod examples;
+mod guards;

@@ -1,0 +1,103 @@
+use std::fmt::{self, Debug, Formatter};
+use std::future::{Ready, ready};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use actix_web::dev::{Service, ServiceRequest, Transform, forward_ready};
+use actix_web::{HttpMessage, HttpRequest};
+use iam_core::{Iam, UserId};
+use iam_http::Context;
+
+use crate::LocalFuture;
+
+type Hook = dyn Fn(&HttpRequest) -> LocalFuture<Option<UserId>> + Send + Sync;
+
+/// The middleware that gives the guards and extractors inside it the instance and the caller. It
+/// refuses nothing.
+///
+/// Wrap it after the guards, and wrap the host's login after it: the last one runs first.
+#[derive(Clone)]
+#[must_use]
+pub struct IamLayer {
+    iam: Iam,
+    hook: Option<Arc<Hook>>,
+}
+
+impl IamLayer {
+    /// A middleware that still needs [`Self::identify`] or [`Self::identify_async`].
+    pub fn new(iam: Iam) -> Self {
+        Self { iam, hook: None }
+    }
+
+    /// Sets the hook that names the caller, or gives `None` for nobody. It is believed as it is,
+    /// so it must return only an id that the host's login has verified.
+    pub fn identify<U: Into<UserId>>(
+        self,
+        hook: impl Fn(&HttpRequest) -> Option<U> + Send + Sync + 'static,
+    ) -> Self {
+        self.identify_async(move |request| ready(hook(request).map(U::into)))
+    }
+
+    /// As [`Self::identify`], for a hook that has to wait. It copies what it needs from the
+    /// request, and returns a future.
+    pub fn identify_async<U, F>(
+        self,
+        hook: impl Fn(&HttpRequest) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        U: Into<UserId>,
+        F: Future<Output = Option<U>> + 'static,
+    {
+        let hook: Arc<Hook> = Arc::new(move |request| {
+            let caller = hook(request);
+            Box::pin(async move { caller.await.map(U::into) })
+        });
+        Self { hook: Some(hook), ..self }
+    }
+}
+
+impl Debug for IamLayer {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("IamLayer").field("has_hook", &self.hook.is_some()).finish_non_exhaustive()
+    }
+}
+
+impl<S: Service<ServiceRequest> + 'static> Transform<S, ServiceRequest> for IamLayer {
+    type Response = S::Response;
+    type Error = S::Error;
+    type Transform = Identified<S>;
+    type InitError = ();
+    type Future = Ready<Result<Identified<S>, ()>>;
+
+    fn new_transform(&self, inner: S) -> Self::Future {
+        ready(Ok(Identified { layer: self.clone(), inner: Rc::new(inner) }))
+    }
+}
+
+/// A service behind an [`IamLayer`].
+#[derive(Debug)]
+pub struct Identified<S> {
+    layer: IamLayer,
+    inner: Rc<S>,
+}
+
+impl<S: Service<ServiceRequest> + 'static> Service<ServiceRequest> for Identified<S> {
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = LocalFuture<Result<S::Response, S::Error>>;
+
+    forward_ready!(inner);
+
+    fn call(&self, request: ServiceRequest) -> Self::Future {
+        let (iam, inner) = (self.layer.iam.clone(), Rc::clone(&self.inner));
+        let caller = self.layer.hook.as_ref().map(|hook| hook(request.request()));
+        Box::pin(async move {
+            let context = match caller {
+                Some(caller) => Context::new(iam, caller.await),
+                None => Context::without_hook(iam),
+            };
+            request.extensions_mut().insert(context);
+            inner.call(request).await
+        })
+    }
+}

@@ -1,0 +1,47 @@
+//! Route guards and extractors of iam for actix-web.
+//!
+//! ```no_run
+//! use actix_web::{App, HttpMessage, HttpServer, web};
+//! use iam_actix::{Caller, IamLayer, require};
+//! use iam_core::Iam;
+//!
+//! /// What the host's own login puts into the request.
+//! struct SignedIn(i64);
+//!
+//! async fn create(caller: Caller) -> String {
+//!     format!("created by {}", caller.user())
+//! }
+//!
+//! async fn serve(iam: Iam) -> std::io::Result<()> {
+//!     let layer = IamLayer::new(iam).identify(|request| Some(request.extensions().get::<SignedIn>()?.0));
+//!     let app = move || {
+//!         let guard = require("invoice:create").in_path("org");
+//!         App::new()
+//!             .route("/orgs/{org}/invoices", web::post().to(create).wrap(guard))
+//!             .wrap(layer.clone())
+//!     };
+//!     HttpServer::new(app).bind("127.0.0.1:8080")?.run().await
+//! }
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod extract;
+mod guard;
+mod layer;
+
+use std::pin::Pin;
+
+use actix_web::{HttpMessage, HttpRequest};
+
+pub use guard::Guarded;
+pub use layer::{IamLayer, Identified};
+
+iam_http::define_front!();
+
+type LocalFuture<T> = Pin<Box<dyn Future<Output = T>>>;
+
+/// A clone, since a borrow of the extensions must not be held across an await.
+fn context_of(request: &HttpRequest) -> Option<iam_http::Context> {
+    request.extensions().get().cloned()
+}

@@ -1,0 +1,100 @@
+use std::fmt::{self, Debug, Formatter};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use axum::extract::Request;
+use axum::http::request::Parts;
+use iam_core::{Iam, UserId};
+use tower_layer::Layer;
+use tower_service::Service;
+
+use crate::{BoxFuture, take_ready};
+
+type Hook = dyn Fn(&Parts) -> BoxFuture<Option<UserId>> + Send + Sync;
+
+/// Gives the guards and extractors inside it the instance and the caller. It refuses nothing.
+///
+/// Add it after the guards, and add the host's login after it: the last layer runs first.
+#[derive(Clone)]
+#[must_use]
+pub struct IamLayer {
+    iam: Iam,
+    hook: Option<Arc<Hook>>,
+}
+
+impl IamLayer {
+    /// A layer that still needs [`Self::identify`] or [`Self::identify_async`].
+    pub fn new(iam: Iam) -> Self {
+        Self { iam, hook: None }
+    }
+
+    /// Sets the hook that names the caller, or gives `None` for nobody. It is believed as it is,
+    /// so it must return only an id that the host's login has verified.
+    pub fn identify<U: Into<UserId>>(
+        self,
+        hook: impl Fn(&Parts) -> Option<U> + Send + Sync + 'static,
+    ) -> Self {
+        self.identify_async(move |request| std::future::ready(hook(request).map(U::into)))
+    }
+
+    /// As [`Self::identify`], for a hook that has to wait. It copies what it needs from the
+    /// request, and returns a future.
+    pub fn identify_async<U, F>(self, hook: impl Fn(&Parts) -> F + Send + Sync + 'static) -> Self
+    where
+        U: Into<UserId>,
+        F: Future<Output = Option<U>> + Send + 'static,
+    {
+        let hook: Arc<Hook> = Arc::new(move |request| {
+            let caller = hook(request);
+            Box::pin(async move { caller.await.map(U::into) })
+        });
+        Self { hook: Some(hook), ..self }
+    }
+}
+
+impl Debug for IamLayer {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("IamLayer").field("has_hook", &self.hook.is_some()).finish_non_exhaustive()
+    }
+}
+
+impl<S> Layer<S> for IamLayer {
+    type Service = Identified<S>;
+
+    fn layer(&self, inner: S) -> Identified<S> {
+        Identified { layer: self.clone(), inner }
+    }
+}
+
+/// A service behind an [`IamLayer`].
+#[derive(Debug, Clone)]
+pub struct Identified<S> {
+    layer: IamLayer,
+    inner: S,
+}
+
+impl<S> Service<Request> for Identified<S>
+where
+    S: Service<Request, Future: Send> + Clone + Send + 'static,
+{
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = BoxFuture<Result<S::Response, S::Error>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        let Self { layer: IamLayer { iam, hook }, mut inner } = take_ready(self);
+        Box::pin(async move {
+            let (mut parts, body) = request.into_parts();
+            let context = match hook {
+                Some(hook) => iam_http::Context::new(iam, hook(&parts).await),
+                None => iam_http::Context::without_hook(iam),
+            };
+            parts.extensions.insert(context);
+            inner.call(Request::from_parts(parts, body)).await
+        })
+    }
+}
