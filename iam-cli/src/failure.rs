@@ -1,0 +1,34 @@
+use std::error::Error;
+use std::fmt::Display;
+use std::io::{self, Write};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error(transparent)]
+    Iam(#[from] iam_core::Error),
+    #[error("input or output failed")]
+    Io(#[from] io::Error),
+    #[error("{0}")]
+    Usage(&'static str),
+}
+
+impl Failure {
+    pub(crate) fn report(&self) {
+        let causes = || std::iter::successors(self.source(), |&cause| cause.source());
+        // A reader that has seen enough, such as `head`, needs no message.
+        if causes()
+            .filter_map(|cause| cause.downcast_ref::<io::Error>())
+            .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+        {
+            return;
+        }
+        let message =
+            causes().fold(self.to_string(), |message, cause| format!("{message}: {cause}"));
+        message.lines().for_each(|line| tell("error", line));
+    }
+}
+
+/// Unlike `eprintln!`, this does not panic when standard error is closed.
+pub(crate) fn tell(label: &str, message: impl Display) {
+    let _ = writeln!(io::stderr(), "{label}: {message}");
+}
