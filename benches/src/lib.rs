@@ -1,0 +1,13 @@
+//! What the benchmarks share: workloads, engines, and ways to measure. `docs/benchmarks.md` has
+//! the method.
+
+#![expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    reason = "a benchmark that goes wrong must stop"
+)]
+
+pub mod engines;
+pub mod heap;
+pub mod timing;
+pub mod workload;
