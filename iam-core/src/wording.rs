@@ -46,7 +46,8 @@ fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<
             continue;
         }
         let distance = strsim::osa_distance(&wrong, &name.to_lowercase());
-        if distance < bound || (distance == bound && best.is_none()) {
+        // Ties go to the name that sorts first, whatever the order of `known`.
+        if distance < bound || (distance == bound && best.is_none_or(|best| name < best)) {
             (bound, best) = (distance, Some(name));
         }
     }

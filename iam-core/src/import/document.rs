@@ -3,7 +3,7 @@
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::source::{Format, check_size};
 use super::text::Text;
@@ -73,12 +73,28 @@ pub(super) struct Contents {
     pub(super) assignments: BTreeMap<AssignmentKey, Assignment>,
     pub(super) tests: Vec<Expectation>,
     /// From CSV files, which add to what is there.
-    pub(super) grants: BTreeMap<RoleKey, BTreeSet<Name>>,
+    pub(super) grants: BTreeMap<RoleKey, Vec<Name>>,
+    /// Each permission of `grants` once, for the roles to share its text.
+    pub(super) granted: HashSet<Name>,
     pub(super) tree: BTreeMap<EntityId, Branch>,
-    pub(super) origins: Vec<(Site, Origin)>,
+    /// The spots to look out for, each with the first place where it was seen.
+    sought: HashMap<Site, Option<Origin>>,
 }
 
 impl Contents {
+    /// Says that these spots stand at `origin`. They matter only once there is a fault to place.
+    pub(super) fn note<I: IntoIterator<Item = Site>>(
+        &mut self,
+        origin: Origin,
+        sites: impl FnOnce() -> I,
+    ) {
+        if !self.sought.is_empty() {
+            for site in sites() {
+                self.sought.get_mut(&site).map(|first| first.get_or_insert(origin));
+            }
+        }
+    }
+
     /// Of two for the same role and place, the longer stands, as the files grant both.
     pub(super) fn assign(&mut self, assignment: Assignment) {
         let known =
@@ -115,6 +131,7 @@ pub(super) fn declare<K: Ord, V: PartialEq>(
 
 #[derive(Debug, Default)]
 pub(super) struct Document<'a> {
+    sources: &'a [Source],
     files: Vec<(Text<'a>, Format)>,
     pub(super) contents: Contents,
     pub(super) problems: Vec<Problem>,
@@ -125,7 +142,12 @@ impl<'a> Document<'a> {
     /// Fails if a file cannot be made out at all, since all that refers to it would then look
     /// wrong too. Lesser problems are kept, to be reported with those that validation finds.
     pub(super) fn read(sources: &'a [Source]) -> Result<Self> {
-        let mut document = Self::default();
+        Self::read_seeking(sources, HashMap::default())
+    }
+
+    fn read_seeking(sources: &'a [Source], sought: HashMap<Site, Option<Origin>>) -> Result<Self> {
+        let contents = Contents { sought, ..Contents::default() };
+        let mut document = Self { sources, contents, ..Self::default() };
         let mut is_legible = true;
         for source in sources {
             if let Err(error) = document.add(source) {
@@ -140,8 +162,8 @@ impl<'a> Document<'a> {
     }
 
     fn add(&mut self, source: &'a Source) -> Result<()> {
-        let mut text = Text::decode(source, source.format.unwrap_or(Format::Csv).max_bytes())?;
-        self.warnings.extend(text.warning.take());
+        let text = Text::decode(source, source.format.unwrap_or(Format::Csv).max_bytes())?;
+        self.warnings.extend(text.warning());
         let by_content = || if csv::has_header(&text) { Format::Csv } else { Format::Policy };
         let format = source.format.unwrap_or_else(by_content);
         check_size(&source.name, source.bytes.len(), format.max_bytes())?;
@@ -169,14 +191,15 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// The files' own problems, and the faults at the nearest spot that a file has for each.
+    /// The files' own problems, and the faults at the nearest spot that a file has for each. To
+    /// read the files again for that is far cheaper than to keep the place of every value.
     pub(super) fn problems_with(&self, faults: Vec<Fault>) -> Vec<Problem> {
         let sites = faults.iter().flat_map(|fault| fault.site.widening());
         let mut found: HashMap<Site, Option<Origin>> = sites.map(|site| (site, None)).collect();
         if !found.is_empty() {
-            for (site, origin) in &self.contents.origins {
-                found.get_mut(site).map(|first| first.get_or_insert(*origin));
-            }
+            found = Self::read_seeking(self.sources, found)
+                .map(|again| again.contents.sought)
+                .unwrap_or_default();
         }
         let placed = faults.into_iter().map(|Fault { site, problem }| {
             match site.widening().iter().find_map(|site| *found.get(site)?) {

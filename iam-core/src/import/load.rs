@@ -132,8 +132,9 @@ fn stage_settings(definitions: &mut Definitions, contents: &Contents, mode: Mode
 fn stage_grants(draft: &mut Draft, contents: &Contents) {
     let definitions = draft.definitions_mut();
     let declared = definitions.all_scopes();
-    let granted: BTreeSet<&Name> = contents.grants.values().flatten().collect();
-    for permission in granted.into_iter().filter(|permission| !declared.contains_key(*permission)) {
+    for permission in
+        contents.granted.iter().filter(|permission| !declared.contains_key(*permission))
+    {
         definitions.scopes.insert(permission.clone(), Scope::new(permission));
     }
 
@@ -156,10 +157,12 @@ fn stage_grants(draft: &mut Draft, contents: &Contents) {
         .for_each(|(key, permissions)| add_grants(draft, contents, key, permissions));
 }
 
-fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions: &BTreeSet<Name>) {
+fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions: &[Name]) {
     let mut role = draft.role(key).cloned().unwrap_or_else(|| Role::new(key.clone()));
     let is_locked = role.locked && !contents.roles.contains_key(key);
-    if let Some(new) = permissions.difference(&role.permissions).next().filter(|_| is_locked) {
+    if let Some(new) =
+        permissions.iter().find(|name| is_locked && !role.permissions.contains(*name))
+    {
         draft.faults.add(Item::Role(key.clone()).value("permissions", new), || {
             let message = format!(
                 "the policy file declares {}; grant it {} there",
@@ -169,7 +172,7 @@ fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions
             Problem::new(ErrorKind::Locked, message)
         });
     }
-    role.permissions.extend(permissions.iter().cloned());
+    role.permissions.append(&mut permissions.iter().cloned().collect());
     draft.write_role(role);
 }
 

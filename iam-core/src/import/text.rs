@@ -22,8 +22,8 @@ const NOT_TEXT: [(&[u8], &str); 5] = [
 pub(super) struct Text<'a> {
     name: Arc<str>,
     pub(super) content: Cow<'a, str>,
-    /// Says so if the encoding had to be assumed.
-    pub(super) warning: Option<Problem>,
+    /// Where the first character stands whose encoding had to be assumed.
+    pub(super) first_guess: Option<usize>,
 }
 
 impl<'a> Text<'a> {
@@ -31,7 +31,7 @@ impl<'a> Text<'a> {
         let bytes = source.bytes.as_slice();
         check_size(&source.name, bytes.len(), max_bytes)?;
         let mut text =
-            Self { name: Arc::clone(&source.name), content: Cow::Borrowed(""), warning: None };
+            Self { name: Arc::clone(&source.name), content: Cow::Borrowed(""), first_guess: None };
         if let Some((_, cause)) = NOT_TEXT.iter().find(|(magic, _)| bytes.starts_with(magic)) {
             return Err(text.problem(format!("the file {cause}")).into());
         }
@@ -51,19 +51,23 @@ impl<'a> Text<'a> {
         }
         if is_damaged {
             let offset = text.content.find(char::REPLACEMENT_CHARACTER).unwrap_or_default();
-            let message = format!(
-                "the file is in {}, but this line is not; save it again as UTF-8",
-                encoding.name()
-            );
+            let message =
+                format!("this line is not valid {}; save the file again as UTF-8", encoding.name());
             return Err(text.on_line(offset, message).into());
         }
         if encoding == WINDOWS_1252 {
-            let offset = text.content.find(|c: char| !c.is_ascii()).unwrap_or_default();
-            text.warning = Some(
-                text.on_line(offset, "the file is not in UTF-8, and was read as Windows-1252"),
-            );
+            text.first_guess = text.content.find(|c: char| !c.is_ascii());
         }
         Ok(text)
+    }
+
+    pub(super) fn warning(&self) -> Option<Problem> {
+        Some(
+            self.on_line(
+                self.first_guess?,
+                "the file is not in UTF-8, and was read as Windows-1252",
+            ),
+        )
     }
 
     /// A problem with the file as a whole.

@@ -129,10 +129,13 @@ fn rules_that_would_grant_more_here_are_refused() {
         ("p, ann, doc, read, deny", "has 3 fields, and this one has 4"),
         ("g, ann, lead, domain1", "has 2 fields, and this one has 3"),
         ("g, a, b\ng, b, a", "form a cycle"),
+        ("p,\" ann\",doc,read", "padding inside its quotes"),
         (&chain(10), "more than 9 links"),
     ] {
         assert_refused(convert(ROLES, rules), ErrorKind::Invalid, words);
     }
+    let legacy = convert_casbin(&ROLES.into(), &Source::new("rules.csv", *b"p, zo\xeb, doc, read"));
+    assert_refused(legacy, ErrorKind::Invalid, "rules.csv:1: this line is not valid UTF-8");
     convert(ROLES, &chain(9)).unwrap();
     convert(ROLES, "p, reader, doc, read\np, ann, doc, manage\ng, ann, reader").unwrap();
 }

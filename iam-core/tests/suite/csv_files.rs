@@ -87,10 +87,7 @@ async fn what_is_ambiguous_or_could_grant_too_much_is_refused_with_file_and_line
             b"user,role\n1.23457E+17,clerk",
             "a.csv:2: `1.23457E+17` under `user` is an id that a spreadsheet has rounded",
         ),
-        (
-            b"user,role\nzo\xc3\xab,clerk\nzo\xeb,clerk",
-            "a.csv:3: the file is in UTF-8, but this line is not",
-        ),
+        (b"user,role\nzo\xc3\xab,clerk\nzo\xeb,clerk", "a.csv:3: this line is not valid UTF-8"),
         (
             b"ann,clerk",
             "a.csv:1: `ann,clerk` is not a known header; expected `role,permission[,entity_type]`",

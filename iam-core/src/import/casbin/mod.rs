@@ -18,7 +18,18 @@ use crate::{Result, limits};
 /// lacking, for any other model. An error with its line for a rule that is malformed, or that
 /// would grant more here than it does in Casbin.
 pub fn convert_casbin(model: &Source, policy: &Source) -> Result<String> {
-    let model = model::Model::read(&Text::decode(model, limits::POLICY_FILE_BYTES)?)?;
-    let rules = rules::Rules::read(&Text::decode(policy, limits::POLICY_FILE_BYTES)?, &model)?;
+    let model = model::Model::read(&decode(model)?)?;
+    let rules = rules::Rules::read(&decode(policy)?, &model)?;
     Ok(output::policy_file(&model, &rules))
+}
+
+/// Casbin knows no code page, so a name read through one would not be the name that it saw.
+fn decode(source: &Source) -> Result<Text<'_>> {
+    let text = Text::decode(source, limits::POLICY_FILE_BYTES)?;
+    match text.first_guess {
+        Some(offset) => Err(text
+            .on_line(offset, "this line is not valid UTF-8; save the file again as UTF-8")
+            .into()),
+        None => Ok(text),
+    }
 }

@@ -183,8 +183,11 @@ fn split_fields(line: &str) -> Result<Vec<&str>, String> {
         })
         .collect();
     while fields.pop_if(|field| field.is_empty()).is_some() {}
-    match fields.iter().find(|field| field.contains('"')) {
-        Some(field) => Err(format!("Casbin's versions disagree on the quote in {}", Quoted(field))),
+    match fields.iter().find(|field| field.contains('"') || field.trim() != **field) {
+        Some(field) => Err(format!(
+            "the field {} has a quote or padding inside its quotes; take that out",
+            Quoted(field)
+        )),
         None => Ok(fields),
     }
 }

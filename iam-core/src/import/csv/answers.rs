@@ -59,7 +59,7 @@ impl Iam {
             report(1.0, done, row.offset);
         }
         sheet.finish()?;
-        Ok(Vec::from_iter(text.warning.clone()))
+        Ok(Vec::from_iter(text.warning()))
     }
 
     /// Writes [the access review](Self::review) as CSV `user,permission,entity,condition`, with

@@ -82,21 +82,24 @@ fn read_grant(
     contents: &mut Contents,
 ) -> Result<(), Problem> {
     let name = row.required(header.column("role"))?;
-    let permission = Name::from(&*row.required(header.column("permission"))?);
+    let permission = row.required(header.column("permission"))?;
     let key = match row.get(header.column("entity_type")) {
         Some(entity_type) => RoleKey::of_type(&*entity_type, &*name),
         None => RoleKey::system(&*name),
     };
-    let item = Item::Role(key.clone());
-    if !contents.grants.contains_key(&key) {
+    let known = contents.granted.get(&*permission).cloned();
+    let permission = known.unwrap_or_else(|| Name::from(&*permission));
+    contents.note(origin, || {
+        let (role, scope) = (Item::Role(key.clone()), Item::Scope(permission.clone()));
         let entity_type = key.home.entity_type().map(|name| Item::EntityType(name.into()).whole());
-        contents
-            .origins
-            .extend(entity_type.into_iter().chain([item.whole()]).map(|site| (site, origin)));
-    }
-    let sites = [item.value("permissions", &permission), Item::Scope(permission.clone()).whole()];
-    contents.origins.extend(sites.map(|site| (site, origin)));
-    contents.grants.entry(key).or_default().insert(permission);
+        entity_type.into_iter().chain([
+            role.whole(),
+            role.value("permissions", &permission),
+            scope.whole(),
+        ])
+    });
+    contents.granted.insert(permission.clone());
+    contents.grants.entry(key).or_default().push(permission);
     Ok(())
 }
 
@@ -111,7 +114,7 @@ fn read_assignment(
         row.get(header.column("entity")).map_or(Place::System, |entity| Place::from(&*entity));
     let until = row.get(header.column("until")).map(|text| parse_time(&text)).transpose();
     let key = AssignmentKey::new(&*user, &*role, place);
-    contents.origins.push((Item::Assignment(key.clone()).whole(), origin));
+    contents.note(origin, || [Item::Assignment(key.clone()).whole()]);
     contents.assign(Assignment::new(key, until.map_err(|message| row.problem(message))?));
     Ok(())
 }
@@ -128,9 +131,7 @@ fn read_branch(
     let of_parent = parent.iter().map(|parent| item.value("parents", parent));
     let of_types =
         parent.iter().chain([&id]).map(|id| Item::EntityType(id.entity_type().into()).whole());
-    contents
-        .origins
-        .extend(of_parent.chain(of_types).chain([item.whole()]).map(|site| (site, origin)));
+    contents.note(origin, || of_parent.chain(of_types).chain([item.whole()]));
 
     let branch = contents.tree.entry(id.clone()).or_default();
     branch.parents.extend(parent);

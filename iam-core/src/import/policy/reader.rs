@@ -64,7 +64,7 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn note(&mut self, site: Site, offset: usize) {
-        self.contents.origins.push((site, self.origin(offset)));
+        self.contents.note(self.origin(offset), || [site]);
     }
 
     pub(super) fn require_agreement(&mut self, files_agree: bool, entry: Entry<'_>) {

@@ -1,5 +1,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashMap;
+
 use super::{check_count, check_optional_text, check_type, tangle_problem};
 use crate::graph::{Tangle, find_tangle};
 use crate::manage::fault::Faults;
@@ -39,7 +41,7 @@ pub(super) fn validate(draft: &Draft, faults: &mut Faults) {
         return;
     }
     let scopes: Vec<Scope>;
-    let declared: BTreeMap<&str, &Scope> = match &draft.edited_definitions {
+    let declared: HashMap<&str, &Scope> = match &draft.edited_definitions {
         Some(definitions) => {
             scopes = definitions.all_scopes().into_values().collect();
             scopes.iter().map(|scope| (scope.permission.as_str(), scope)).collect()
@@ -73,7 +75,7 @@ fn validate_form(draft: &Draft, role: &Role, faults: &mut Faults) {
 fn validate_grants(
     draft: &Draft,
     role: &Role,
-    declared: &BTreeMap<&str, &Scope>,
+    declared: &HashMap<&str, &Scope>,
     faults: &mut Faults,
 ) {
     let item = Item::Role(role.key.clone());
