@@ -72,7 +72,8 @@ impl Builder {
         self
     }
 
-    /// How long one read of the store may take. Default: 5 s.
+    /// How long one call to the store may take. A commit gets as much again for each thousand
+    /// records. Default: 5 s.
     pub fn store_timeout(mut self, timeout: Duration) -> Self {
         self.reader.timeout = timeout;
         self

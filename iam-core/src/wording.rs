@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter, Write};
 use crate::limits;
 
 const SHOWN_CHARS: usize = 100;
+const MAX_EDITS: usize = 6;
 
 /// Shows text in backticks, shortened and with control characters escaped, so that it cannot
 /// flood or forge a log line.
@@ -39,10 +40,10 @@ fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<
         return None;
     }
     let wrong = wrong.to_lowercase();
-    let mut bound = wrong.len().div_ceil(2).max(2);
+    let mut bound = wrong.len().div_ceil(2).clamp(2, MAX_EDITS);
     let mut best = None;
     for name in known {
-        if name.len().abs_diff(wrong.len()) > bound {
+        if name.len().abs_diff(wrong.len()) > bound || fewest_edits(&wrong, name) > bound {
             continue;
         }
         let distance = strsim::osa_distance(&wrong, &name.to_lowercase());
@@ -52,6 +53,19 @@ fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<
         }
     }
     best
+}
+
+/// A quick lower bound on the distance, from the letters that one has and the other lacks. It keeps
+/// a misspelt permission from costing tens of milliseconds in a large catalogue.
+fn fewest_edits(a: &str, b: &str) -> usize {
+    let mut surplus = [0_i16; 32];
+    for (text, step) in [(a, 1), (b, -1)] {
+        for byte in text.bytes().filter(u8::is_ascii).take(limits::NAME_BYTES) {
+            // The low five bits are the same for a letter in either case.
+            surplus.get_mut(usize::from(byte % 32)).into_iter().for_each(|count| *count += step);
+        }
+    }
+    surplus.iter().map(|count| usize::from(count.unsigned_abs())).sum::<usize>().div_ceil(2)
 }
 
 #[cfg(test)]

@@ -76,16 +76,16 @@ impl Assignments {
     }
 
     pub(crate) fn delete_of_role(&mut self, role: &RoleKey) {
-        let first = match role.home() {
-            RoleHome::Entity(entity) => Place::from(entity),
-            RoleHome::EntityType(name) => EntityId::new(name, "").into(),
-            _ => Place::System,
+        // An entity role is held in many places, which lie together; any other in just one.
+        let (place, is_one_place) = match role.home() {
+            RoleHome::EntityType(name) => (EntityId::new(name, "").into(), false),
+            home => (home.entity().map_or(Place::System, Place::from), true),
         };
-        let there = self
-            .starting_at(&first, "", Subject::Everyone)
-            .take_while(|each| role.home().covers(each.key().place()));
-        let keys: Vec<AssignmentKey> =
-            there.map(Assignment::key).filter(|key| key.role() == role.name()).cloned().collect();
+        let is_role = |key: &&AssignmentKey| key.role() == role.name();
+        let rest = self.starting_at(&place, role.name(), Subject::Everyone).map(Assignment::key);
+        let there = rest
+            .take_while(|key| role.home().covers(key.place()) && (is_role(key) || !is_one_place));
+        let keys: Vec<AssignmentKey> = there.filter(is_role).cloned().collect();
         keys.iter().for_each(|key| self.delete(key));
     }
 

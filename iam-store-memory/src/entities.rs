@@ -55,8 +55,14 @@ impl Entities {
         &'a self,
         ids: impl Iterator<Item = &'a EntityId>,
     ) -> Vec<Entity> {
-        let found = closure(ids, |id| self.by_id.get(id).into_iter().flat_map(Entity::parents));
-        found.into_iter().filter_map(|id| self.by_id.get(id)).cloned().collect()
+        self.upwards(ids).filter_map(|id| self.by_id.get(id)).cloned().collect()
+    }
+
+    fn upwards<'a>(
+        &'a self,
+        ids: impl Iterator<Item = &'a EntityId>,
+    ) -> impl Iterator<Item = &'a EntityId> {
+        closure(ids, |id| self.by_id.get(id).into_iter().flat_map(Entity::parents))
     }
 
     pub(crate) fn page(
@@ -68,19 +74,28 @@ impl Entities {
     ) -> StoreResult<Vec<Entity>> {
         let is_of_type = |id: &&EntityId| entity_type.is_none_or(|name| id.entity_type() == name);
         let is_past = |id: &&EntityId| Some(*id) > after;
+        let first = entity_type.map_or("".into(), |name| EntityId::new(name, ""));
+        let rest = self.by_id.range::<EntityId, _>(after.unwrap_or(&first).max(&first)..);
+        let rest = rest.map(|(id, _)| id).filter(is_past).take_while(is_of_type);
+
         let ids: Vec<&EntityId> = match filter {
-            EntityFilter::All => {
-                let first = entity_type.map_or("".into(), |name| EntityId::new(name, ""));
-                let rest = self
-                    .by_id
-                    .range::<EntityId, _>(after.unwrap_or(&first).max(&first)..)
-                    .map(|(id, _)| id);
-                rest.filter(is_past).take_while(is_of_type).take(limit).collect()
-            }
+            EntityFilter::All => rest.take(limit).collect(),
             EntityFilter::LinkedTo(id) => self.children.to(id).chain(self.shares.to(id)).collect(),
             EntityFilter::ReachedFrom(roots) => {
-                let below = closure(roots.iter(), |id| self.children.to(id));
-                below.iter().flat_map(|&id| self.shares.to(id).chain([id])).collect()
+                // To gather a large subtree for each of its pages would take quadratic time.
+                let few = limit.saturating_mul(4);
+                let below: Vec<&EntityId> =
+                    closure(roots.iter(), |id| self.children.to(id)).take(few).collect();
+                if below.len() < few {
+                    below.into_iter().flat_map(|id| self.shares.to(id).chain([id])).collect()
+                } else {
+                    let roots: HashSet<&EntityId> = roots.iter().collect();
+                    let is_reached = |id: &&EntityId| {
+                        self.upwards(self.shared_with(id).chain([*id]))
+                            .any(|above| roots.contains(above))
+                    };
+                    rest.filter(is_reached).take(limit).collect()
+                }
             }
             _ => return Err(StoreError::Unsupported),
         };
@@ -90,20 +105,25 @@ impl Entities {
     }
 }
 
-/// The starts, and all that `next` leads to from them.
+/// The starts, and all that `next` leads to from them, each once and only as they are asked for.
 fn closure<'a, I>(
-    starts: impl Iterator<Item = &'a EntityId>,
+    mut starts: impl Iterator<Item = &'a EntityId>,
     next: impl Fn(&'a EntityId) -> I,
-) -> HashSet<&'a EntityId>
+) -> impl Iterator<Item = &'a EntityId>
 where
     I: Iterator<Item = &'a EntityId>,
 {
-    let (mut found, mut pending): (HashSet<&EntityId>, Vec<&EntityId>) =
-        (HashSet::default(), starts.collect());
-    while let Some(id) = pending.pop() {
-        if found.insert(id) {
-            pending.extend(next(id));
+    let (mut seen, mut pending): (HashSet<&EntityId>, Vec<I>) = Default::default();
+    std::iter::from_fn(move || {
+        loop {
+            let Some(id) = pending.last_mut().map_or_else(|| starts.next(), Iterator::next) else {
+                pending.pop().map(drop)?;
+                continue;
+            };
+            if seen.insert(id) {
+                pending.push(next(id));
+                return Some(id);
+            }
         }
-    }
-    found
+    })
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::{Cache, CacheSettings};
 use crate::decide::Catalogue;
 use crate::model::{Micros, Revision};
-use crate::store::{Change, Reader, Topic, Wanted};
+use crate::store::{Change, Reader, Topic, Wanted, within};
 use crate::{Error, ErrorKind, Result};
 
 /// An instance that is further behind than this starts afresh.
@@ -26,6 +26,8 @@ pub(super) struct View {
     confirmed_instant: Instant,
     /// Past this the follower is late, and a check has to look into it.
     due_at: Micros,
+    /// Which of this instance's catch-ups gave it, counted as they begin.
+    attempt: u64,
 }
 
 impl View {
@@ -43,6 +45,7 @@ impl View {
             confirmed_at: asked,
             confirmed_instant: Instant::now(),
             due_at: asked.plus(settings.follow_within),
+            attempt: 0,
         }
     }
 
@@ -77,8 +80,11 @@ impl Cache {
     pub(super) async fn fresh_view(&self) -> Result<View> {
         let mut view = self.shelf.view();
         if !view.is_current(self.clock.coarse()) && self.is_believable(&view) {
-            self.catch_up_unless_busy().await;
-            view = self.shelf.view();
+            // The store gets a moment to answer. If it does not, that is an outage to ride out.
+            let catch_up = self.catch_up_unless(|view| view.is_current(self.clock.coarse()));
+            view = within(self.settings.follow_within, catch_up)
+                .await
+                .unwrap_or_else(|error| self.postpone(&error));
         }
         if self.is_believable(&view) {
             return Ok(view);
@@ -95,7 +101,9 @@ impl Cache {
 
     /// The catalogue as the store has it now, with its revision.
     pub(crate) async fn latest_catalogue(&self) -> Result<(Arc<Catalogue>, Revision)> {
-        let view = self.catch_up_unless(|_| false).await?;
+        // Any catch-up that begins from now on will do, so that writers share one.
+        let begun = self.attempts.load(Ordering::SeqCst);
+        let view = self.catch_up_unless(|view| view.attempt > begun).await?;
         Ok((view.catalogue, view.revision))
     }
 
@@ -140,21 +148,26 @@ impl Cache {
     async fn catch_up_unless_busy(&self) {
         let Ok(_alone) = self.catching_up.try_lock() else { return };
         if let Err(error) = self.reader.timed(self.catch_up()).await {
-            tracing::warn!(?error, "cannot follow the change log");
-            // Checks leave the store alone until the next try, as long as the bound allows.
-            let view = self.shelf.view();
-            let next_try = self.clock.coarse().plus(self.settings.follow_within);
-            let left = self.settings.max_staleness.saturating_sub(view.confirmed_instant.elapsed());
-            let bound = view.confirmed_at.plus(self.settings.max_staleness);
-            let due_at = next_try.min(bound).min(self.clock.coarse().plus(left));
-            self.shelf.advance(View { due_at, ..view }, Some(&[]));
+            self.postpone(&error);
         }
+    }
+
+    /// Lets checks leave the store alone until the next try, as far as the bound allows.
+    fn postpone(&self, error: &Error) -> View {
+        tracing::warn!(?error, "cannot follow the change log");
+        let CacheSettings { follow_within, max_staleness, .. } = self.settings;
+        self.shelf.amend(|view| {
+            let left = max_staleness.saturating_sub(view.confirmed_instant.elapsed());
+            let next_try = self.clock.coarse().plus(follow_within.min(left));
+            View { due_at: next_try.min(view.confirmed_at.plus(max_staleness)), ..view }
+        })
     }
 
     /// The caller holds `catching_up`. Nothing changes before the last await, so this can be
     /// cancelled at any point.
     async fn catch_up(&self) -> Result<View> {
         let (asked, owed) = (self.clock.coarse(), self.owed.load(Ordering::Acquire));
+        let attempt = self.attempts.fetch_add(1, Ordering::SeqCst) + 1;
         let old = self.shelf.view();
         let (mut revision, mut changes) = self.changes_after(old.revision).await?;
         let (mut catalogue, mut catalogue_since) =
@@ -173,7 +186,10 @@ impl Cache {
             (revision, catalogue, catalogue_since) = (read_at, Arc::new(new), read_at);
         }
 
-        let view = View::confirmed(asked, revision, catalogue, catalogue_since, &self.settings);
+        let view = View {
+            attempt,
+            ..View::confirmed(asked, revision, catalogue, catalogue_since, &self.settings)
+        };
         self.shelf.advance(view.clone(), changes.as_deref());
         // Settled even if the store, restored from a backup, no longer has that revision.
         let _ = self.owed.compare_exchange(owed, 0, Ordering::AcqRel, Ordering::Relaxed);

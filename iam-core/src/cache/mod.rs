@@ -50,6 +50,7 @@ pub(crate) struct Cache {
     /// A revision that this instance wrote and then failed to catch up with.
     owed: AtomicU64,
     catching_up: tokio::sync::Mutex<()>,
+    attempts: AtomicU64,
     flights: Flights,
     custom_roles: Mutex<GrantsPool>,
 }
@@ -71,6 +72,7 @@ impl Cache {
             shelf: Shelf::new(view, settings.max_bytes),
             owed: AtomicU64::new(0),
             catching_up: tokio::sync::Mutex::new(()),
+            attempts: AtomicU64::new(0),
             flights: Flights::new(0),
             custom_roles: Mutex::default(),
         });

@@ -69,6 +69,14 @@ impl Shelf {
         self.publish(view, ledger);
     }
 
+    /// Publishes a view of the same revision.
+    pub(super) fn amend(&self, change: impl FnOnce(View) -> View) -> View {
+        let (ledger, _) = &*self.writer.lock();
+        let view = change(self.view());
+        self.publish(view.clone(), ledger);
+        view
+    }
+
     fn publish(&self, view: View, ledger: &Ledger) {
         self.published.store(Arc::new(Published { view, table: Arc::clone(ledger.table()) }));
     }

@@ -5,19 +5,16 @@ use smallvec::SmallVec;
 /// A permission's place in one catalogue's sorted list of scopes.
 pub(crate) type PermissionIndex = usize;
 
-/// A bitset that keeps only the words from its first member to its last. A role's permissions
-/// tend to sort together, so most sets fit inline however large the catalogue is.
+/// A bitset that keeps only the words that are not zero, each with its number, in order. So a role
+/// costs what it grants, however large the catalogue is.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct PermissionSet {
-    first_word: usize,
-    words: SmallVec<[u64; 2]>,
-}
+pub(crate) struct PermissionSet(SmallVec<[(usize, u64); 1]>);
 
 impl PermissionSet {
     #[inline]
     pub(crate) fn contains(&self, permission: PermissionIndex) -> bool {
-        let word = self.words.get((permission / 64).wrapping_sub(self.first_word));
-        word.is_some_and(|word| word >> (permission % 64) & 1 == 1)
+        let word = self.find(permission / 64).ok().and_then(|position| self.0.get(position));
+        word.is_some_and(|(_, bits)| bits >> (permission % 64) & 1 == 1)
     }
 
     pub(crate) fn insert(&mut self, permission: PermissionIndex) {
@@ -25,33 +22,28 @@ impl PermissionSet {
     }
 
     pub(crate) fn add_all(&mut self, other: &Self) {
-        for (word, &bits) in (other.first_word..).zip(&other.words) {
-            self.set_bits(word, bits);
-        }
+        other.0.iter().for_each(|&(word, bits)| self.set_bits(word, bits));
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = PermissionIndex> {
-        let words = (self.first_word..).zip(&self.words).filter(|(_, bits)| **bits != 0);
-        words.flat_map(|(word, bits)| {
+        self.0.iter().flat_map(|(word, bits)| {
             (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| word * 64 + bit)
         })
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        if self.words.spilled() { self.words.capacity() * size_of::<u64>() } else { 0 }
+        if self.0.spilled() { self.0.capacity() * size_of::<(usize, u64)>() } else { 0 }
+    }
+
+    #[inline]
+    fn find(&self, word: usize) -> Result<usize, usize> {
+        self.0.binary_search_by_key(&word, |(number, _)| *number)
     }
 
     fn set_bits(&mut self, word: usize, bits: u64) {
-        if self.words.is_empty() {
-            self.first_word = word;
-        } else if word < self.first_word {
-            self.words.insert_many(0, std::iter::repeat_n(0, self.first_word - word));
-            self.first_word = word;
-        }
-        let offset = word - self.first_word;
-        self.words.resize(self.words.len().max(offset + 1), 0);
-        if let Some(word) = self.words.get_mut(offset) {
-            *word |= bits;
+        match self.find(word) {
+            Ok(position) => self.0.get_mut(position).into_iter().for_each(|(_, old)| *old |= bits),
+            Err(position) => self.0.insert(position, (word, bits)),
         }
     }
 }

@@ -64,16 +64,26 @@ impl Right {
 }
 
 impl Standing {
-    /// All that is granted at each place where a role counts now.
-    pub(crate) fn grants_by_place(
+    /// Entities, sorted, of which one must reach any target on which `permission` is allowed
+    /// whoever the owner is. `None` if it is allowed on all.
+    pub(crate) fn roots(
         &self,
+        permission: PermissionIndex,
         is_ahead: impl Fn(Micros) -> bool + Copy,
-    ) -> BTreeMap<&Place, Grants> {
-        let mut by_place: BTreeMap<&Place, Grants> = BTreeMap::new();
+    ) -> Option<Vec<EntityId>> {
+        let mut roots = Vec::new();
         for holding in self.counting(is_ahead) {
-            by_place.entry(&holding.place).or_default().add_all(&holding.grants);
+            match holding.grants.condition(permission) {
+                Some(condition) if condition.is_always() => {
+                    roots.push(holding.place.entity()?.clone())
+                }
+                Some(condition) => roots.extend(condition.within),
+                None => {}
+            }
         }
-        by_place
+        roots.sort();
+        roots.dedup();
+        Some(roots)
     }
 
     /// Each right once for each place where it is held, by place and then by permission.
@@ -82,8 +92,12 @@ impl Standing {
         catalogue: &Catalogue,
         is_ahead: impl Fn(Micros) -> bool + Copy,
     ) -> Vec<Right> {
+        let mut by_place: BTreeMap<&Place, Grants> = BTreeMap::new();
+        for holding in self.counting(is_ahead) {
+            by_place.entry(&holding.place).or_default().add_all(&holding.grants);
+        }
         let mut rights = Vec::new();
-        for (place, grants) in self.grants_by_place(is_ahead) {
+        for (place, grants) in by_place {
             let permissions: Vec<PermissionIndex> = if grants.superuser {
                 (0..catalogue.scopes().count()).collect()
             } else {
@@ -103,7 +117,7 @@ impl Standing {
 
 impl Grants {
     /// When `permission` is granted, or `None` if it never is.
-    pub(crate) fn condition(&self, permission: PermissionIndex) -> Option<Condition> {
+    fn condition(&self, permission: PermissionIndex) -> Option<Condition> {
         if self.superuser || self.always.contains(permission) {
             return Some(Condition::default());
         }

@@ -94,7 +94,9 @@ fn stage_catalogue(draft: &mut Draft, contents: &Contents, mode: Mode) {
         if mode == Mode::Apply {
             // The file still declares these, so a `default` that it has dropped must go.
             for permission in resource.permissions() {
-                definitions.scopes.remove(&permission);
+                if definitions.scopes.get(&permission).is_some_and(Scope::is_locked) {
+                    definitions.scopes.remove(&permission);
+                }
             }
         }
         let mut resource = resource.clone();

@@ -1,8 +1,9 @@
 use std::collections::BTreeSet;
 
 use super::MIN_CANDIDATES;
+use crate::cache::Loaded;
 use crate::decide::Question;
-use crate::model::{EntityId, Location, Place, Subject, UserId};
+use crate::model::{EntityId, Location, UserId};
 use crate::store::EntityFilter;
 use crate::{Iam, Page, PageRequest, Result};
 
@@ -46,11 +47,15 @@ impl Iam {
     ) -> Result<WhereCan> {
         let (user, permission) = (user.into(), permission.as_ref());
         let mut after: Option<EntityId> = page.position()?;
-        let roots = self.roots(&user, permission, entity_type).await?;
+        let loaded = self.cache.load(&user, Location::System).await?;
+        let index = loaded.catalogue.index_of(permission)?;
+        loaded.catalogue.entity_type(entity_type)?;
+        let roots =
+            loaded.standing.roots(index, self.cache.clock.is_ahead(self.cache.clock.coarse()));
         let filter = roots.as_deref().map_or(EntityFilter::All, EntityFilter::ReachedFrom);
         // An entity listed under `within` need not be registered, so the store may not know it.
-        let own_roots: BTreeSet<&EntityId> =
-            roots.iter().flatten().filter(|root| root.entity_type() == entity_type).collect();
+        let mut own_roots: Vec<&EntityId> = roots.iter().flatten().collect();
+        own_roots.retain(|root| root.entity_type() == entity_type);
 
         let (reader, limit) = (&self.cache.reader, MIN_CANDIDATES.max(page.limit() + 1));
         let mut allowed: Vec<EntityId> = Vec::new();
@@ -68,7 +73,7 @@ impl Iam {
             let batch: Vec<EntityId> = batch.into_iter().take(limit).collect();
             let is_last = batch.len() < limit;
             after = batch.last().cloned();
-            allowed.extend(self.allowed_in(&user, permission, batch).await?);
+            allowed.extend(self.allowed_in(&user, &loaded, permission, batch).await?);
             if is_last {
                 break;
             }
@@ -79,42 +84,21 @@ impl Iam {
         })
     }
 
-    /// Entities of which one must reach each allowed target. `None` if all targets are allowed.
-    async fn roots(
-        &self,
-        user: &UserId,
-        permission: &str,
-        entity_type: &str,
-    ) -> Result<Option<Vec<EntityId>>> {
-        let loaded = self.cache.load(user, Location::System).await?;
-        let permission = loaded.catalogue.index_of(permission)?;
-        loaded.catalogue.entity_type(entity_type)?;
-
-        let now = self.cache.clock.exact();
-        let mut roots = Vec::new();
-        for (place, grants) in loaded.standing.grants_by_place(|end| end > now) {
-            match (place, grants.condition(permission)) {
-                (_, None) => {}
-                (Place::System, Some(condition)) if condition.is_always() => return Ok(None),
-                (Place::Entity(entity), Some(condition)) if condition.is_always() => {
-                    roots.push(entity.clone())
-                }
-                (_, Some(condition)) => roots.extend(condition.within().iter().cloned()),
-            }
-        }
-        Ok(Some(roots))
-    }
-
     async fn allowed_in(
         &self,
         user: &UserId,
+        loaded: &Loaded,
         permission: &str,
         mut entities: Vec<EntityId>,
     ) -> Result<Vec<EntityId>> {
-        let subject = Subject::from(user);
-        let world = self.cache.world(vec![subject.clone()], entities.clone()).await?;
-        let permission = world.catalogue.index_of(permission)?;
-        let (now, standing) = (self.cache.clock.exact(), world.standings(|_| true)(&subject));
+        // The user is read again only if the store has moved on, as they may hold a great deal.
+        let (mut world, mut standing) =
+            (self.cache.world(Vec::new(), entities.clone()).await?, loaded.standing.clone());
+        if world.revision != loaded.revision {
+            world = self.cache.world(vec![user.into()], entities.clone()).await?;
+            standing = world.standings(|_| true)(&user.into());
+        }
+        let (permission, now) = (world.catalogue.index_of(permission)?, self.cache.clock.exact());
         entities.retain(|entity| {
             let reach = world.reach(entity);
             let question =

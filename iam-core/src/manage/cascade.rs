@@ -1,10 +1,11 @@
 //! What a deletion takes along, so that a name which is used again inherits nothing.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::validate::assigned_role;
 use super::{Draft, Item};
-use crate::model::{EntityId, Name, Role, RoleHome, RoleKey, Subject, UserId, UserStatus};
+use crate::model::{EntityId, Name, Place, Role, RoleHome, RoleKey, Subject, UserId, UserStatus};
 use crate::store::{AssignmentFilter, EntityFilter, RoleFilter, Topic};
 use crate::wording::Quoted;
 use crate::{ErrorKind, Problem, Result};
@@ -40,7 +41,47 @@ impl Draft {
             || self.custom_roles.deleted().next().is_some()
         {
             self.tidy_roles(&gone_permissions);
+            self.follow_into_assignments().await?;
         }
+        Ok(())
+    }
+
+    /// The store would delete these by itself, with any that come meanwhile. They are named here
+    /// so that the audit trail tells who lost what.
+    async fn follow_into_assignments(&mut self) -> Result<()> {
+        let base = Arc::clone(&self.base);
+        let gone_entities: Vec<EntityId> = self.entities.deleted().cloned().collect();
+        let declared = base.roles().map(Role::key).filter(|key| self.role(key).is_none());
+        let mut names_by_home: BTreeMap<RoleHome, Vec<Name>> = BTreeMap::new();
+        for key in declared.chain(self.custom_roles.deleted()) {
+            names_by_home.entry(key.home.clone()).or_default().push(key.name.clone());
+        }
+        for entity in &gone_entities {
+            let roles = base.definitions().roles_of(&RoleHome::in_catalogue(&entity.into()));
+            let names = names_by_home.entry(RoleHome::Entity(entity.clone())).or_default();
+            names.extend(roles.map(|role| role.name().clone()));
+        }
+
+        let mut held = Vec::new();
+        for (home, names) in names_by_home {
+            let places: Vec<Place> = match home {
+                RoleHome::System => vec![Place::System],
+                RoleHome::Entity(entity) => vec![entity.into()],
+                RoleHome::EntityType(name) => {
+                    let entities = self.reader.entities(EntityFilter::All, Some(&name)).await?;
+                    entities.into_iter().map(|entity| entity.id.into()).collect()
+                }
+            };
+            for name in names {
+                let seats: Vec<(Place, Name)> =
+                    places.iter().map(|place| (place.clone(), name.clone())).collect();
+                held.extend(self.load_assignments(AssignmentFilter::Roles(&seats), []).await?);
+            }
+        }
+        for members in gone_entities.into_iter().map(Subject::MembersOf) {
+            held.extend(self.load_assignments(AssignmentFilter::Of(&members), []).await?);
+        }
+        held.into_iter().for_each(|key| self.assignments.delete(key));
         Ok(())
     }
 

@@ -19,7 +19,7 @@ pub(crate) use fault::{Fault, Item, Site};
 
 use crate::model::{Actor, AuditEvent, Revision};
 use crate::store::StoreError;
-use crate::{Error, Iam, Problem, Result};
+use crate::{Error, ErrorKind, Iam, Problem, Result};
 
 const MAX_ATTEMPTS: u32 = 24;
 
@@ -114,16 +114,20 @@ impl Manager<'_> {
             let changes = draft.into_change_set(since, &Actor::System, operation)?;
             let outcome =
                 Outcome { revision: since, events: changes.events.clone(), warnings: Vec::new() };
-            if self.dry_run || !outcome.changed() {
+            if self.dry_run {
                 return Ok(outcome);
             }
-            match cache.reader.store.commit(changes).await {
+            if !outcome.changed() {
+                // Another instance may have made this very change since, and it must be obeyed.
+                return Ok(Outcome { revision: cache.latest_catalogue().await?.1, ..outcome });
+            }
+            match cache.reader.commit(changes).await {
                 Ok(revision) => {
                     cache.obey(revision).await;
                     return Ok(Outcome { revision, ..outcome });
                 }
-                Err(StoreError::Conflict) => back_off(attempt).await,
-                Err(error) => return Err(error.into()),
+                Err(error) if error.kind() == ErrorKind::Conflict => back_off(attempt).await,
+                Err(error) => return Err(error),
             }
         }
         Err(StoreError::Conflict.into())

@@ -23,8 +23,7 @@ pub enum AuditAction {
     Create,
     /// It changed.
     Update,
-    /// It went. The assignments of a deleted role or entity go with it, without events of their
-    /// own.
+    /// It went.
     Delete,
 }
 

@@ -98,7 +98,8 @@ text_type! {
 }
 
 text_type! {
-    /// The host's own id of a user: an integer, a UUID or any text but `*`.
+    /// The host's own id of a user: an integer, a UUID or any text but `*`. Where an id is taken
+    /// as text, an integer is in decimal, and a UUID in lower case with hyphens.
     UserId
 }
 

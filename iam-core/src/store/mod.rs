@@ -4,6 +4,9 @@
 //! not at all. It compares names byte for byte, and sorts them so too. The feature `conformance`
 //! exports the suite that tests all this.
 //!
+//! Records serialize with serde, and that is how a store keeps and rebuilds the fields that it
+//! does not search by.
+//!
 //! The enums here may grow. A store answers a variant that it does not know with
 //! [`StoreError::Unsupported`], and new methods come with defaults.
 
@@ -21,7 +24,7 @@ pub use change::{Change, ChangeLog, ChangeSet, Precondition, Write};
 pub use query::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
 pub use topic::Topic;
 
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Reader, within};
 
 use crate::model::{
     Assignment, AssignmentKey, AuditEvent, Entity, EntityId, Revision, Role, RoleKey, User, UserId,
@@ -111,6 +114,8 @@ pub trait PolicyStore: Send + Sync + 'static {
     /// Checks the preconditions, makes the writes in order, appends the events, and logs the
     /// touched topics under the next revision: all of that, or none.
     ///
-    /// Commits become visible in the order of their revisions, which have no gaps.
+    /// Commits become visible in the order of their revisions, which have no gaps. Instances
+    /// trust that a number is never given out twice: a store that is put back to a backup must go
+    /// on from a higher revision than it ever had, with an empty log.
     async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision>;
 }

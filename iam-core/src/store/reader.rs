@@ -2,8 +2,8 @@ use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{AssignmentFilter, EntityFilter, Facts, PolicyStore, RoleFilter, Wanted};
-use crate::model::{Assignment, Entity, Role};
+use super::{AssignmentFilter, ChangeSet, EntityFilter, Facts, PolicyStore, RoleFilter, Wanted};
+use crate::model::{Assignment, Entity, Revision, Role};
 use crate::{Error, ErrorKind, Result};
 
 const SCAN_PAGE: usize = 5000;
@@ -21,15 +21,13 @@ impl Reader {
         &self,
         read: impl Future<Output = Result<T, E>>,
     ) -> Result<T> {
-        // Tokio's timer panics outside a runtime, and a host may well poll a check there.
-        if tokio::runtime::Handle::try_current().is_err() {
-            return read.await.map_err(Into::into);
-        }
-        let answer = tokio::time::timeout(self.timeout, read).await.map_err(|_| {
-            let message = format!("the store did not answer within {:?}", self.timeout);
-            Error::new(ErrorKind::Unavailable, message)
-        })?;
-        answer.map_err(Into::into)
+        within(self.timeout, read).await
+    }
+
+    /// A large commit gets the timeout once more for each thousand writes.
+    pub(crate) async fn commit(&self, changes: ChangeSet) -> Result<Revision> {
+        let times = u32::try_from(1 + changes.writes.len() / 1000).unwrap_or(u32::MAX);
+        within(self.timeout.saturating_mul(times), self.store.commit(changes)).await
     }
 
     pub(crate) async fn facts(&self, wanted: &Wanted) -> Result<Facts> {
@@ -66,6 +64,20 @@ impl Reader {
         })
         .await
     }
+}
+
+pub(crate) async fn within<T, E: Into<Error>>(
+    timeout: Duration,
+    call: impl Future<Output = Result<T, E>>,
+) -> Result<T> {
+    // Tokio's timer panics outside a runtime, and a host may well poll a check there.
+    if tokio::runtime::Handle::try_current().is_err() {
+        return call.await.map_err(Into::into);
+    }
+    let answer = tokio::time::timeout(timeout, call).await.map_err(|_| {
+        Error::new(ErrorKind::Unavailable, format!("the store did not answer within {timeout:?}"))
+    })?;
+    answer.map_err(Into::into)
 }
 
 async fn read_all<T: Clone, F>(page_after: impl Fn(Option<T>) -> F) -> Result<Vec<T>>

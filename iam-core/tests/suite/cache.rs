@@ -65,6 +65,33 @@ async fn it_obeys_within_the_bound_though_its_follower_never_runs() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_overdue_check_waits_for_the_catch_up_that_is_under_way() {
+    let Pair { spy, watched, other, clock } = pair().await;
+    assert!(founder_may(&watched).await);
+    revoke_founder(&other).await;
+    // A change to the catalogue makes the catch-up read facts, where it can be held.
+    other.system().create_role(Role::new(RoleKey::system("new"))).await.unwrap();
+    clock.advance(Duration::from_secs(5));
+    let gate = spy.hold_next_read();
+    let answers = tokio::join!(
+        founder_may(&watched),
+        founder_may(&watched),
+        gate.during(tokio::task::yield_now())
+    );
+    assert_eq!(answers, (false, false, ()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_revocation_that_another_instance_just_made_is_obeyed_when_ours_returns() {
+    let Pair { spy, watched, other, .. } = pair().await;
+    assert!(founder_may(&watched).await);
+    let gate = spy.hold_next_read();
+    let (ours, ()) = tokio::join!(revoke_founder(&watched), gate.during(revoke_founder(&other)));
+    assert_eq!(ours, other.revision());
+    assert!(!founder_may(&watched).await);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_clock_that_is_set_back_does_not_stretch_the_bound() {
     let Pair { watched, other, clock, .. } = pair().await;
     assert!(founder_may(&watched).await);
@@ -110,10 +137,20 @@ async fn past_the_staleness_bound_there_is_no_allow_and_service_resumes() {
 
 #[tokio::test(start_paused = true)]
 async fn a_silent_store_is_an_error_and_not_a_hang() {
-    let Pair { spy, watched, .. } = pair().await;
-    spy.go_silent();
+    let Pair { spy, watched, clock, .. } = pair().await;
+    let _never_opened = spy.hold_next_commit();
     assert_refused(
-        watched.check("founder", "invoice:approve", SYSTEM).await,
+        watched.system().delete_user("guest").await,
+        ErrorKind::Unavailable,
+        "did not answer",
+    );
+
+    assert!(founder_may(&watched).await);
+    spy.go_silent();
+    clock.advance(Duration::from_secs(2));
+    assert!(founder_may(&watched).await, "a short silence is ridden out");
+    assert_refused(
+        watched.check("guest", "invoice:approve", SYSTEM).await,
         ErrorKind::Unavailable,
         "did not answer",
     );

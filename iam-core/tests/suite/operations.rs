@@ -1,6 +1,6 @@
 use iam_core::{
-    AccessType, AuditAction, Entity, EntityType, ErrorKind, PageRequest, Place, Resource, Role,
-    RoleKey, Scope, Subject, User, UserStatus,
+    AccessType, AuditAction, Entity, EntityType, ErrorKind, Outcome, PageRequest, Place, Resource,
+    Role, RoleKey, Scope, Subject, User, UserStatus,
 };
 
 use crate::support::{
@@ -80,6 +80,33 @@ async fn each_change_is_one_commit_with_its_audit_event() {
     assert_eq!(update.entity().unwrap(), &"org:acme");
     assert!(update.before().unwrap()["until"].is_null());
     assert_eq!(update.after().unwrap()["until"], "2031-01-01T00:00:00Z");
+}
+
+#[tokio::test]
+async fn the_audit_trail_tells_who_lost_a_role_in_a_deletion() {
+    let iam = loaded(ORGANIZATIONS).await;
+    let system = iam.system().dry_run();
+    let lost = |outcome: Outcome| {
+        let events = outcome.events().iter().filter(|event| event.resource() == "assignment");
+        events.map(|event| event.resource_id().unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        lost(system.delete_role(&RoleKey::custom("org:acme", "auditor")).await.unwrap()).len(),
+        2
+    );
+    assert_eq!(
+        lost(system.delete_entity("project:api").await.unwrap()),
+        [
+            "members of team:engineering as writer in project:api",
+            "user guest as reader in project:api"
+        ]
+    );
+    let smaller =
+        ORGANIZATIONS.replace("retired = {", "# {").replace("[roles.visitor]", "[roles.other]");
+    assert_eq!(
+        lost(system.apply_and_prune(&[smaller.into()]).await.unwrap()),
+        ["everyone as visitor system-wide", "user developer as retired in org:acme"]
+    );
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-use iam_core::{Entity, ErrorKind, Iam, Place, Role, RoleKey, Source};
+use iam_core::{AccessType, Entity, ErrorKind, Iam, Place, Role, RoleKey, Scope, Source};
 use iam_store_memory::MemoryStore;
 
 use crate::support::{
@@ -132,7 +132,7 @@ async fn apply_adds_and_updates_and_only_prune_deletes() {
     let pruned = system.apply_and_prune(&second).await.unwrap();
     assert_eq!(
         Vec::from_iter(pruned.events().iter().filter_map(|event| event.resource_id())),
-        ["doc", "old", "made"]
+        ["doc", "old", "made", "user old as old system-wide"]
     );
     assert_refused(
         iam.check("old", "doc:edit", SYSTEM).await,
@@ -147,6 +147,20 @@ async fn apply_adds_and_updates_and_only_prune_deletes() {
         system.apply(&[Source::new("a.csv", "user,role")]).await,
         ErrorKind::Invalid,
         "import it",
+    );
+}
+
+#[tokio::test]
+async fn apply_keeps_a_mask_that_was_set_at_run_time() {
+    let iam = empty().await;
+    iam.system()
+        .create_scope(Scope::new("doc:view").with_levels(AccessType::VENDOR))
+        .await
+        .unwrap();
+    iam.system().apply(&["[resources.doc]".into()]).await.unwrap();
+    assert_eq!(
+        iam.catalogue().await.unwrap().scope("doc:view").unwrap().levels(),
+        Some(AccessType::VENDOR)
     );
 }
 

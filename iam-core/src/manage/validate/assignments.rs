@@ -8,8 +8,7 @@ use super::check_type;
 use crate::manage::fault::Faults;
 use crate::manage::{Draft, Item};
 use crate::model::{
-    Assignment, AssignmentKey, EntityId, Name, Place, RoleHome, RoleKey, Subject, UserStatus,
-    check_name,
+    Assignment, AssignmentKey, EntityId, Name, Place, RoleHome, Subject, UserStatus, check_name,
 };
 use crate::store::{AssignmentFilter, Topic};
 use crate::wording::{Quoted, did_you_mean};
@@ -115,12 +114,12 @@ fn validate_holder(draft: &Draft, assignment: &Assignment, faults: &mut Faults) 
     }
 }
 
-/// An expired assignment leaves room for another, and so does one whose role is being deleted.
+/// An expired assignment leaves room for another.
 fn validate_one_role(draft: &Draft, faults: &mut Faults) {
     let mut held: HashMap<(&str, &Place), &Name> = HashMap::new();
     for Assignment { key, .. } in draft.assignments.current().filter(|each| each.end() > draft.now)
     {
-        let Some(user) = key.subject.user().filter(|_| !draft.is_deleting_role_of(key)) else {
+        let Some(user) = key.subject.user() else {
             continue;
         };
         match held.entry((user, &key.place)) {
@@ -131,12 +130,5 @@ fn validate_one_role(draft: &Draft, faults: &mut Faults) {
                 format!("`one_role` is on, and the user {user} would hold both {first} and {second} {place}")
             }),
         }
-    }
-}
-
-impl Draft {
-    fn is_deleting_role_of(&self, key: &AssignmentKey) -> bool {
-        let role = RoleKey::new(RoleHome::in_catalogue(&key.place), &key.role);
-        self.base.definitions().roles.contains_key(&role) && self.role(&role).is_none()
     }
 }

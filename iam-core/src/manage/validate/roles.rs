@@ -163,7 +163,7 @@ fn validate_custom_homes(draft: &Draft, faults: &mut Faults) {
             let culprit = if draft.written_roles.contains(custom) { custom } else { &namesake };
             faults.add(Item::Role(culprit.clone()).whole(), || {
                 let message = format!(
-                    "{} and {} cannot share a name",
+                    "{} and {} cannot share a name; give the new one another, or delete the old one",
                     custom.in_words(),
                     namesake.in_words()
                 );
