@@ -1,6 +1,8 @@
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{
+    Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, value_parser,
+};
 use iam_core::Target;
 
 const AFTER_HELP: &str = "\
@@ -19,9 +21,31 @@ pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
 
-    /// A policy file or a CSV file to work on, in memory; repeat it for more, in any order
-    #[arg(long, value_name = "FILE", global = true)]
+    #[arg(skip)]
     pub(crate) from: Vec<PathBuf>,
+}
+
+impl Cli {
+    /// Exits on a usage error. `--from` may stand before the command and after it; as a global
+    /// option, those after it would silently replace those before.
+    pub(crate) fn read() -> Self {
+        let from = Arg::new("from")
+            .long("from")
+            .value_name("FILE")
+            .value_parser(value_parser!(PathBuf))
+            .action(ArgAction::Append)
+            .help("A policy file or a CSV file to work on, in memory; repeat it for more, in any order");
+        let matches =
+            Self::command().arg(&from).mut_subcommands(|command| command.arg(&from)).get_matches();
+        let levels =
+            [Some(&matches), matches.subcommand().map(|(_, inner)| inner)].into_iter().flatten();
+        let from = levels
+            .filter_map(|level| level.get_many::<PathBuf>("from"))
+            .flatten()
+            .cloned()
+            .collect();
+        Self { from, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) }
+    }
 }
 
 #[derive(Debug, Subcommand)]

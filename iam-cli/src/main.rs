@@ -10,8 +10,6 @@ mod progress;
 use std::io::{BufWriter, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use args::Cli;
 use failure::Failure;
 
@@ -19,7 +17,7 @@ const DENIED_OR_FAILED: u8 = 1;
 const ERROR: u8 = 2;
 
 fn main() -> ExitCode {
-    match run(&Cli::parse()) {
+    match run(&Cli::read()) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(DENIED_OR_FAILED),
         Err(failure) => {

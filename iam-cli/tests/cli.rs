@@ -124,7 +124,7 @@ fn csv_files_are_reported_on_and_checked_in_a_batch() {
     ]);
     let warning = "warning: staff:1: these columns are passed over: `note`\n".to_owned();
     let run =
-        |command: &str| run_in(folder.path(), &format!("{command} --from staff --from grants.csv"));
+        |command: &str| run_in(folder.path(), &format!("--from staff {command} --from grants.csv"));
     assert_eq!(
         run("report"),
         (0, "user,permission,entity,condition\n1,17,,\n".into(), warning.clone())

@@ -1,5 +1,7 @@
 //! One suite, run against the same routes in each framework.
 
+use actix_web::ResponseError;
+use iam_core::store::StoreError;
 use iam_core::{Iam, Source};
 use iam_store_memory::MemoryStore;
 
@@ -289,4 +291,14 @@ async fn no_spelling_of_a_path_goes_round_its_rule(client: Client, _: Iam) {
             "{path}"
         );
     }
+}
+
+#[test]
+fn an_unreachable_store_is_a_503_that_keeps_its_details() {
+    let error = iam_core::Error::from(StoreError::Unavailable("password=secret".into()));
+    let refusal = iam_actix::Refusal::from(error);
+    assert_eq!(
+        (refusal.status_code().as_u16(), refusal.to_string().as_str()),
+        (503, "unavailable: access cannot be decided now")
+    );
 }

@@ -164,7 +164,7 @@ impl<'a> Document<'a> {
     fn add(&mut self, source: &'a Source) -> Result<()> {
         let text = Text::decode(source, source.format.unwrap_or(Format::Csv).max_bytes())?;
         self.warnings.extend(text.warning());
-        let by_content = || if csv::has_header(&text) { Format::Csv } else { Format::Policy };
+        let by_content = || if csv::looks_like_csv(&text) { Format::Csv } else { Format::Policy };
         let format = source.format.unwrap_or_else(by_content);
         check_size(&source.name, source.bytes.len(), format.max_bytes())?;
 

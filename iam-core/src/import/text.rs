@@ -1,7 +1,7 @@
 //! The one place where a file's bytes become text.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -24,14 +24,20 @@ pub(super) struct Text<'a> {
     pub(super) content: Cow<'a, str>,
     /// Where the first character stands whose encoding had to be assumed.
     pub(super) first_guess: Option<usize>,
+    /// Found at the first problem.
+    line_starts: OnceLock<Vec<usize>>,
 }
 
 impl<'a> Text<'a> {
     pub(super) fn decode(source: &'a Source, max_bytes: usize) -> Result<Self> {
         let bytes = source.bytes.as_slice();
         check_size(&source.name, bytes.len(), max_bytes)?;
-        let mut text =
-            Self { name: Arc::clone(&source.name), content: Cow::Borrowed(""), first_guess: None };
+        let mut text = Self {
+            name: Arc::clone(&source.name),
+            content: Cow::Borrowed(""),
+            first_guess: None,
+            line_starts: OnceLock::new(),
+        };
         if let Some((_, cause)) = NOT_TEXT.iter().find(|(magic, _)| bytes.starts_with(magic)) {
             return Err(text.problem(format!("the file {cause}")).into());
         }
@@ -84,10 +90,15 @@ impl<'a> Text<'a> {
     }
 
     pub(super) fn position(&self, offset: usize) -> Position {
-        let before =
-            self.content.get(..self.content.floor_char_boundary(offset)).unwrap_or_default();
-        let line = before.bytes().filter(|&byte| byte == b'\n').count() + 1;
-        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+        let starts = self.line_starts.get_or_init(|| {
+            std::iter::once(0)
+                .chain(self.content.match_indices('\n').map(|(end, _)| end + 1))
+                .collect()
+        });
+        let line = starts.partition_point(|&start| start <= offset);
+        let start = starts.get(line.saturating_sub(1)).copied().unwrap_or_default();
+        let before = self.content.get(start..self.content.floor_char_boundary(offset));
+        let column = before.unwrap_or_default().chars().count() + 1;
         Position { file: Arc::clone(&self.name), line: Some(line), column: Some(column) }
     }
 
@@ -105,8 +116,14 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
         [1..=127, 0, _, 0, ..] => UTF_16LE,
         [0, 1..=127, 0, _, ..] => UTF_16BE,
         _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        // Some good UTF-8 beside the bad bytes means damage, and not a code page.
-        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => UTF_8,
+        _ if is_mostly_utf8(bytes) => UTF_8,
         _ => WINDOWS_1252,
     }
+}
+
+/// Such a file is damaged. Text in a code page is valid UTF-8 only here and there, by chance.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let valid =
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    valid.count() >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
 }

@@ -76,6 +76,29 @@ async fn a_superuser_in_the_matcher_converts_and_no_role_of_that_name_joins_it()
     );
 }
 
+#[tokio::test]
+async fn the_usual_models_are_known_however_they_are_written() {
+    let plain = convert(DOMAINS, "p, lead, a, doc, read").unwrap();
+    for (from, to) in [
+        ("p.who, r.tenant)", "p.who, p.tenant)"),
+        ("g(r", "g (r"),
+        ("r.what == p.what && r.how == p.how", "((r.what == p.what && (r.how == p.how)))"),
+    ] {
+        assert_eq!(
+            convert(&DOMAINS.replace(from, to), "p, lead, a, doc, read").unwrap(),
+            plain,
+            "{to}"
+        );
+    }
+    let acl = "r = act, obj, sub\np = obj, sub, act\ne = some(where (p.eft == allow))\nm = r.sub == p.sub && r.obj == p.obj && r.act == p.act";
+    assert!(allows(&converted(acl, "p, doc, ann, read").await, "ann", "doc:read", SYSTEM).await);
+    assert_refused(
+        convert(&acl.replace("act", "dom"), ""),
+        ErrorKind::Unsupported,
+        "a domain without roles",
+    );
+}
+
 #[test]
 fn other_models_are_refused_by_the_name_of_the_feature() {
     for (from, to, feature) in [

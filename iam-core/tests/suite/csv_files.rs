@@ -18,7 +18,7 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[tokio::test]
 async fn files_are_read_as_people_save_them() {
     let plain = "user,role\nzoë,clerk\n";
-    let variants: [Vec<u8>; 17] = [
+    let variants: [Vec<u8>; 23] = [
         format!("\u{feff}{plain}").into(),
         utf16(&format!("\u{feff}{}", plain.replace(',', "\t")), u16::to_le_bytes),
         utf16(&format!("\u{feff}{plain}"), u16::to_be_bytes),
@@ -31,6 +31,12 @@ async fn files_are_read_as_people_save_them() {
         " user , role \n\u{a0}zoë  ,\tclerk \n".into(),
         "\"user\", \"role\"\n\"zoë\", \"clerk\"\n".into(),
         "ROLE,User\nclerk,zoë\n".into(),
+        "note, user, role\n \"a, b\" , \"zoë\", clerk\n".into(),
+        "user,role,\"Comment\n(optional)\",#\nzoë,clerk,5\" wide,1\n".into(),
+        ",user,role\n0,zoë,clerk\n".into(),
+        "user,role,Status,isDeleted,expiresAt\nzoë,clerk,Active,FALSE,\n".into(),
+        "user,role,entity,Entity Name\nzoë,clerk,,All\n".into(),
+        b"user,role,note\nzo\xeb,clerk,\xab\xa0Soci\xe9t\xe9\xa0\xbb\n".into(),
         "Notes,user,role,Department\n\"two\nlines, too\",zoë,clerk,IT\n".into(),
         "user,role,,\nzoë,clerk,,\n".into(),
         "user,role,Entity,Until\nzoë,clerk\n".into(),
@@ -52,7 +58,7 @@ async fn files_are_read_as_people_save_them() {
 
 #[tokio::test]
 async fn what_is_ambiguous_or_could_grant_too_much_is_refused_with_file_and_line() {
-    let cases: [(&[u8], &str); 18] = [
+    let cases: [(&[u8], &str); 25] = [
         (
             b"user,role,until\r\n\r\nann,clerk,03/04/2027",
             "a.csv:3: the date `03/04/2027` is ambiguous",
@@ -71,11 +77,11 @@ async fn what_is_ambiguous_or_could_grant_too_much_is_refused_with_file_and_line
         ),
         (
             b"user,role,Expires\nann,clerk,2020-01-01",
-            "a.csv:1: the column `Expires` seems to limit its rows",
+            "a.csv:2: `2020-01-01` under `Expires` seems to limit this row",
         ),
         (
             b"role,permission,entity\nclerk,doc:view,org:acme",
-            "a.csv:1: the column `entity` seems to limit its rows",
+            "a.csv:2: `org:acme` under `entity` seems to limit this row",
         ),
         (b"user,role,role\nann,clerk,admin", "a.csv:1: the column `role` stands twice"),
         (b"user,role,permission\nann,clerk,x", "a.csv:1: the header is ambiguous"),
@@ -96,6 +102,22 @@ async fn what_is_ambiguous_or_could_grant_too_much_is_refused_with_file_and_line
             b"entity,parent,name\nt:1,,One\nt:1,,Uno",
             "a.csv:3: another row gives `t:1` a different name",
         ),
+        (b"user,role,tenantId\nann,clerk,acme", "a.csv:2: `acme` under `tenantId` seems"),
+        (
+            b"user,role,Until (UTC)\nann,clerk,2020-01-01",
+            "a.csv:2: `2020-01-01` under `Until (UTC)` seems",
+        ),
+        (
+            b"user,role,status\nann,clerk,active\nbob,clerk,revoked",
+            "a.csv:3: `revoked` under `status` seems",
+        ),
+        (b"role,permission,allowed\nclerk,doc:view,no", "a.csv:2: `no` under `allowed` seems"),
+        (b"user,role,,until\nann,clerk,org:acme,", "a.csv:2: the cell `org:acme` has no column"),
+        (
+            b"user,role,note\nann,clerk,\"5 inch\nbob,clerk,\"6 inch",
+            "a.csv:2: a quote is opened on this line",
+        ),
+        (b"role,permission\nUser,Role\nann,clerk", "a.csv:2: this looks like another header"),
         (b"PK\x03\x04", "a.csv: the file is a workbook"),
         (b"", "a.csv: the file is empty"),
     ];
@@ -114,12 +136,15 @@ async fn what_is_ambiguous_or_could_grant_too_much_is_refused_with_file_and_line
 #[tokio::test]
 async fn guesses_and_passed_over_columns_are_told() {
     let outcome =
-        import(&empty().await, &[b"role,permission,Comment\ncaf\xe9,doc:view,x"]).await.unwrap();
+        import(&empty().await, &[b"role,permission,Comment,entity_type\ncaf\xe9,doc:view,x"])
+            .await
+            .unwrap();
     assert_eq!(
         Vec::from_iter(outcome.warnings().iter().map(ToString::to_string)),
         [
             "a.csv:2: the file is not in UTF-8, and was read as Windows-1252",
-            "a.csv:1: these columns are passed over: `Comment`"
+            "a.csv:1: these columns are passed over: `Comment`",
+            "a.csv:2: this row, and maybe later ones, end before `entity_type`, which is read as empty"
         ]
     );
 }
@@ -155,6 +180,20 @@ async fn csv_cannot_widen_what_a_policy_declares() {
         import(&iam, &[b"entity,parent\norg:acme,org:globe"]).await,
         ErrorKind::Invalid,
         "allows no parents",
+    );
+}
+
+#[tokio::test]
+async fn the_content_tells_the_kind_of_a_file_whose_name_does_not() {
+    let iam = empty().await;
+    let import =
+        async |content: &str| iam.system().import(&[Source::new("export.txt", content)]).await;
+    assert!(import("# role, permission\n\n[roles.clerk]").await.unwrap().changed());
+    assert!(import("#\tUser\tRole\n1\tann\tclerk").await.unwrap().changed());
+    assert_refused(
+        import("User ID\tRole\nann\tclerk").await,
+        ErrorKind::Invalid,
+        "is not a known header",
     );
 }
 

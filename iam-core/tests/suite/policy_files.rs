@@ -65,6 +65,14 @@ async fn each_kind_of_mistake_is_placed() {
             "roles.a = {}\n[[assign]]\nrole = 'a'\nuser = 1\nin = 'org:1'",
             "p.toml:5:6: the entity type `org` is not declared",
         ),
+        (
+            "[scopes.compute.instances]",
+            "p.toml:1:17: unknown key `instances`; a name with dots in it needs quotes",
+        ),
+        (
+            "resources.a.path = '/{org:[a-z]+}'",
+            "p.toml:1:20: the path `/{org:[a-z]+}` has a segment",
+        ),
         ("[[test]]\nuser = 1", "p.toml:1:1: this test has no permission"),
         (
             "resources.a.path = '/x/{a}'\nresources.b.path = '/x/{b}/'",

@@ -7,7 +7,7 @@ use crate::wording::Quoted;
 pub(super) enum Term<'a> {
     /// `r.request == p.policy`
     Equal { request: &'a str, policy: &'a str },
-    /// `g(r.request, p.policy)` or `g(r.request, p.policy, r.domain)`
+    /// `g(r.request, p.policy)` or `g(r.request, p.policy, domain)`
     HasRole { request: &'a str, policy: &'a str, domain: Option<&'a str> },
     /// `r.request == "text"`
     Is { request: &'a str, text: &'a str },
@@ -17,10 +17,20 @@ pub(super) enum Term<'a> {
 
 /// The alternatives (`||`), each as its conditions (`&&`).
 pub(super) fn parse(matcher: &str) -> Vec<Vec<Term<'_>>> {
-    let alternatives = split(unwrap(matcher), "||").into_iter();
-    alternatives
-        .map(|all| split(unwrap(all), "&&").into_iter().map(|one| term(unwrap(one))).collect())
-        .collect()
+    let alternatives = operands(matcher, "||").into_iter();
+    alternatives.map(|all| operands(all, "&&").into_iter().map(term).collect()).collect()
+}
+
+/// What `operator` joins, however it is bracketed.
+fn operands<'a>(text: &'a str, operator: &str) -> Vec<&'a str> {
+    let (mut pending, mut found) = (vec![text], Vec::new());
+    while let Some(text) = pending.pop() {
+        match *split(unwrap(text), operator) {
+            [only] if only == text => found.push(only),
+            ref parts => pending.extend(parts.iter().rev()),
+        }
+    }
+    found
 }
 
 fn term(text: &str) -> Term<'_> {
@@ -28,10 +38,13 @@ fn term(text: &str) -> Term<'_> {
 }
 
 fn known_term(text: &str) -> Option<Term<'_>> {
-    if let Some(arguments) = text.strip_prefix("g(").and_then(|rest| rest.strip_suffix(')')) {
+    if let Some(arguments) = text
+        .strip_prefix('g')
+        .and_then(|rest| rest.trim_start().strip_prefix('(')?.strip_suffix(')'))
+    {
         let (request, policy, domain) = match *split(arguments, ",") {
             [request, policy] => (request, policy, None),
-            [request, policy, domain] => (request, policy, Some(field("r.", domain)?)),
+            [request, policy, domain] => (request, policy, Some(domain)),
             _ => return None,
         };
         return Some(Term::HasRole {

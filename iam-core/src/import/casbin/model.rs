@@ -99,10 +99,13 @@ impl Model {
     ) -> Result<Self, &'static str> {
         const PARTIAL: &str =
             "a matcher that does not compare each field of the request with one of the rule";
+        let named = |names: &[&str]| request.iter().copied().find(|field| names.contains(field));
+        let subject =
+            named(&["sub", "subject", "user"]).or(request.first().copied()).ok_or(PARTIAL)?;
         let (mut superusers, mut rule_matches) = (Vec::new(), Vec::new());
         for terms in alternatives {
             match terms.as_slice() {
-                [Term::Is { request: field, text }] if request.first() == Some(field) => {
+                [Term::Is { request: field, text }] if *field == subject => {
                     superusers.push((*text).into())
                 }
                 _ => rule_matches.push(terms),
@@ -116,9 +119,7 @@ impl Model {
         for term in *terms {
             let (field, rule_field) = match term {
                 Term::Equal { request, policy } => (request, policy),
-                Term::HasRole { request: field, policy, domain }
-                    if request.first() == Some(field) =>
-                {
+                Term::HasRole { request: field, policy, domain } if *field == subject => {
                     role_call = Some(*domain);
                     (field, policy)
                 }
@@ -142,13 +143,27 @@ impl Model {
             );
         }
 
-        let domain = role_call.flatten();
-        let others: Vec<&str> =
-            request.iter().copied().filter(|field| Some(*field) != domain).collect();
-        let (subject, object, action) = match *others.as_slice() {
-            [subject, action @ ("act" | "action"), object] | [subject, object, action] => {
-                (subject, object, action)
-            }
+        // The matcher equates the two domains, so `g` may be given either.
+        let is_given = |given: &str, field: &str| {
+            let rule_field = columns.get(field).and_then(|&column| policy.get(column)).copied();
+            given.strip_prefix("r.") == Some(field)
+                || (rule_field.is_some() && given.strip_prefix("p.") == rule_field)
+        };
+        let find_domain =
+            |given| request.iter().copied().find(|field| is_given(given, field)).ok_or(PARTIAL);
+        let domain = role_call.flatten().map(find_domain).transpose()?;
+        if named(&["dom", "domain", "tenant"]).is_some_and(|field| domain != Some(field)) {
+            return Err("a domain without roles in it");
+        }
+        let others: Vec<&str> = request
+            .iter()
+            .copied()
+            .filter(|field| *field != subject && Some(*field) != domain)
+            .collect();
+        let (object, action) = match *others.as_slice() {
+            [action @ ("act" | "action"), object]
+            | [action, object @ ("obj" | "object")]
+            | [object, action] => (object, action),
             _ => {
                 return Err(
                     "a request of anything but subject, object and action, with a domain for roles",

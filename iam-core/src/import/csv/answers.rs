@@ -2,16 +2,20 @@
 
 use std::io::Write;
 
+use super::columns::{Layout, Limit};
 use super::formula::guard;
-use super::header::{Header, Layout};
-use super::table::Rows;
+use super::header::Header;
+use super::table::Table;
 use crate::import::Source;
 use crate::import::text::Text;
 use crate::model::Target;
 use crate::{Decision, Error, ErrorKind, Iam, PageRequest, Problem, Result, limits};
 
-const CHECKS: Layout =
-    Layout { required: &["user", "permission"], optional: &["entity", "owner"], refused: &[] };
+const CHECKS: Layout = Layout {
+    required: &["user", "permission"],
+    optional: &["entity", "owner"],
+    limited_by: &[Limit::Place],
+};
 const ROWS_BETWEEN_REPORTS: usize = 1 << 14;
 
 impl Iam {
@@ -29,8 +33,8 @@ impl Iam {
         mut progress: impl FnMut(f64),
     ) -> Result<Vec<Problem>> {
         let text = Text::decode(checks, limits::CSV_FILE_BYTES)?;
-        let header = Header::find(&text, &[&CHECKS])?;
-        header.extra_columns(&text, &CHECKS)?;
+        let table = Table::new(&text, Header::find(&text, &[&CHECKS])?, &CHECKS)?;
+        let header = &table.header;
         let mut report = |pass: f64, rows_done: usize, offset: usize| {
             if rows_done.is_multiple_of(ROWS_BETWEEN_REPORTS) {
                 progress((pass + offset as f64 / text.content.len() as f64) / 2.0);
@@ -39,7 +43,7 @@ impl Iam {
 
         let [user, permission, entity, owner] =
             ["user", "permission", "entity", "owner"].map(|name| header.column(name));
-        let (mut rows, mut decisions) = (Rows::new(&text, &header), Vec::<Decision>::new());
+        let (mut rows, mut decisions) = (table.rows(), Vec::<Decision>::new());
         while let Some(row) = rows.next().transpose()? {
             let (entity, owner) = (row.get(entity), row.get(owner));
             let target = Target::written(entity.as_deref(), owner.as_deref());
@@ -50,7 +54,7 @@ impl Iam {
 
         let mut sheet = Sheet::new(output);
         sheet.row(header.titles.iter().map(String::as_str).chain(["decision"]))?;
-        let mut rows = Rows::new(&text, &header);
+        let mut rows = table.rows();
         for (done, decision) in decisions.into_iter().enumerate() {
             let Some(row) = rows.next().transpose()? else { break };
             let cells =
@@ -59,7 +63,7 @@ impl Iam {
             report(1.0, done, row.offset);
         }
         sheet.finish()?;
-        Ok(Vec::from_iter(text.warning()))
+        Ok(text.warning().into_iter().chain(table.extras.warning.clone()).collect())
     }
 
     /// Writes [the access review](Self::review) as CSV `user,permission,entity,condition`, with

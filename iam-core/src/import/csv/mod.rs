@@ -1,9 +1,11 @@
 //! CSV, read as people save it and written so that a spreadsheet runs none of it.
 
 mod answers;
+mod columns;
 mod formula;
 mod header;
+mod quotes;
 mod records;
 mod table;
 
-pub(super) use records::{has_header, read};
+pub(super) use records::{looks_like_csv, read};

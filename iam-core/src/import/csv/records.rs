@@ -1,7 +1,8 @@
 //! The kinds of CSV file that an import loads.
 
-use super::header::{Header, Layout};
-use super::table::{Row, Rows};
+use super::columns::{Layout, Limit};
+use super::header::Header;
+use super::table::{Row, Table};
 use crate::import::document::{Contents, Origin, agree};
 use crate::import::text::Text;
 use crate::import::times::parse_time;
@@ -10,18 +11,16 @@ use crate::model::{Assignment, AssignmentKey, EntityId, Name, Place, RoleKey};
 use crate::wording::{Quoted, quoted_list};
 use crate::{Problem, Result, limits};
 
-const GRANTS: Layout = Layout {
-    required: &["role", "permission"],
-    optional: &["entity_type"],
-    refused: &["entity", "until", "owner"],
+const ANY_LIMIT: &[Limit] = &[Limit::Place, Limit::Condition, Limit::SwitchOn, Limit::SwitchOff];
+const GRANTS: Layout =
+    Layout { required: &["role", "permission"], optional: &["entity_type"], limited_by: ANY_LIMIT };
+const ASSIGNMENTS: Layout =
+    Layout { required: &["user", "role"], optional: &["entity", "until"], limited_by: ANY_LIMIT };
+const TREE: Layout = Layout {
+    required: &["entity", "parent"],
+    optional: &["name"],
+    limited_by: &[Limit::SwitchOn, Limit::SwitchOff],
 };
-const ASSIGNMENTS: Layout = Layout {
-    required: &["user", "role"],
-    optional: &["entity", "until"],
-    refused: &["entity_type"],
-};
-const TREE: Layout =
-    Layout { required: &["entity", "parent"], optional: &["name"], refused: &["disabled"] };
 
 type ReadRow = fn(&Row<'_>, &Header, Origin, &mut Contents) -> Result<(), Problem>;
 
@@ -32,11 +31,15 @@ fn find_header(text: &Text<'_>) -> Result<Header, Problem> {
     Header::find(text, &KINDS.map(|(layout, _)| layout))
 }
 
-pub(in crate::import) fn has_header(text: &Text<'_>) -> bool {
+/// For a file whose name does not tell.
+pub(in crate::import) fn looks_like_csv(text: &Text<'_>) -> bool {
+    let mut lines = text.lines().map(|(_, line)| line.trim());
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with('#'));
+    let starts_like_toml = first.is_none_or(|line| line.starts_with('[') || line.contains('='));
     // A comment in a policy file could name the columns too.
     let is_comment =
         |header: &Header| header.titles.first().is_some_and(|title| title.starts_with('#'));
-    find_header(text).is_ok_and(|header| !is_comment(&header))
+    !starts_like_toml || find_header(text).is_ok_and(|header| !is_comment(&header))
 }
 
 /// Adds the file to `contents`, and gives the problems of its rows. It fails on a bad header.
@@ -48,7 +51,7 @@ pub(in crate::import) fn read(
 ) -> Result<Vec<Problem>> {
     let header = find_header(text)?;
     let kinds: Vec<(&Layout, ReadRow)> =
-        KINDS.into_iter().filter(|(layout, _)| layout.fits(&header)).collect();
+        KINDS.into_iter().filter(|(layout, _)| header.fits(layout)).collect();
     let &[(layout, read_row)] = kinds.as_slice() else {
         let fitting = quoted_list(kinds.iter().map(|(layout, _)| layout.spelling()));
         let message = format!(
@@ -56,22 +59,29 @@ pub(in crate::import) fn read(
         );
         return Err(text.on_line(header.offset, message).into());
     };
-    let extra = header.extra_columns(text, layout)?;
-    if !extra.is_empty() {
-        warnings.push(text.on_line(
-            header.offset,
-            format!("these columns are passed over: {}", quoted_list(extra)),
-        ));
-    }
+    let table = Table::new(text, header, layout)?;
+    warnings.extend(table.extras.warning.clone());
 
-    let (mut rows, mut problems) = (Rows::new(text, &header), Vec::new());
+    let (mut rows, mut problems, mut first_short_row) = (table.rows(), Vec::new(), None);
     while problems.len() <= limits::PROBLEMS
         && let Some(row) = rows.next()
     {
-        let read = row
-            .and_then(|row| read_row(&row, &header, Origin { file, offset: row.offset }, contents));
+        let read = row.and_then(|row| {
+            if KINDS.iter().any(|(layout, _)| row.is_header_of(layout)) {
+                return Err(
+                    row.problem("this looks like another header; keep one kind of table in a file")
+                );
+            }
+            if let Some(column) = row.cut_before().filter(|_| first_short_row.is_none()) {
+                first_short_row = Some(row.problem(format!(
+                    "this row, and maybe later ones, end before `{column}`, which is read as empty"
+                )));
+            }
+            read_row(&row, &table.header, Origin { file, offset: row.offset }, contents)
+        });
         problems.extend(read.err());
     }
+    warnings.extend(first_short_row);
     Ok(problems)
 }
 

@@ -4,119 +4,158 @@ use std::borrow::Cow;
 
 use csv::StringRecord;
 
+use super::columns::{Extras, Layout};
 use super::formula::unguard;
-use super::header::{Header, column_name};
+use super::header::Header;
+use super::quotes;
 use crate::Problem;
 use crate::import::text::Text;
 use crate::wording::Quoted;
 
-pub(super) struct Rows<'a> {
+pub(super) struct Table<'a> {
     text: &'a Text<'a>,
-    header: &'a Header,
+    pub(super) header: Header,
+    layout: &'a Layout,
+    pub(super) extras: Extras,
+    /// From the header on.
+    body: Cow<'a, [u8]>,
+}
+
+pub(super) struct Rows<'a> {
+    table: &'a Table<'a>,
     reader: csv::Reader<&'a [u8]>,
     record: StringRecord,
 }
 
 pub(super) struct Row<'a> {
-    text: &'a Text<'a>,
-    header: &'a Header,
+    table: &'a Table<'a>,
     record: &'a StringRecord,
     pub(super) offset: usize,
 }
 
-impl<'a> Rows<'a> {
-    pub(super) fn new(text: &'a Text<'a>, header: &'a Header) -> Self {
+impl<'a> Table<'a> {
+    pub(super) fn new(
+        text: &'a Text<'a>,
+        header: Header,
+        layout: &'a Layout,
+    ) -> Result<Self, Problem> {
+        let extras = layout.extras(text, &header)?;
         let body = text.content.as_bytes().get(header.offset..).unwrap_or_default();
-        let reader = csv::ReaderBuilder::new()
-            .delimiter(header.separator)
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(body);
-        Self { text, header, reader, record: StringRecord::new() }
+        let body = quotes::mend(body, header.separator).map_err(|quote| {
+            text.on_line(
+                header.offset + quote,
+                "a quote is opened on this line, and is not closed at the end of its cell",
+            )
+        })?;
+        Ok(Self { text, header, layout, extras, body })
     }
 
+    pub(super) fn rows(&self) -> Rows<'_> {
+        let mut builder = csv::ReaderBuilder::new();
+        let reader = builder
+            .delimiter(self.header.separator)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(&*self.body);
+        Rows { table: self, reader, record: StringRecord::new() }
+    }
+}
+
+impl Rows<'_> {
     /// The next row that is neither blank nor the header, which joined files have more than once.
     pub(super) fn next(&mut self) -> Option<Result<Row<'_>, Problem>> {
+        let Table { text, header, body, .. } = self.table;
         loop {
-            let start = self.offset();
+            let start = usize::try_from(self.reader.position().byte()).unwrap_or(usize::MAX);
+            let line_ends =
+                body.iter().skip(start).take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+            let offset = header.offset + start + line_ends;
             match self.reader.read_record(&mut self.record) {
                 Ok(false) => return None,
-                Err(error) => return Some(Err(self.text.on_line(start, error.to_string()))),
-                Ok(true) if self.is_blank() || self.is_header() => {}
+                Err(error) => return Some(Err(text.on_line(offset, error.to_string()))),
+                Ok(true)
+                    if start == 0
+                        || trim(self.record.as_slice()).is_empty()
+                        || self.repeats_header() => {}
                 Ok(true) => {
-                    let written = self.text.content.get(start..self.offset()).unwrap_or_default();
-                    let trimmed = written.trim_start_matches(['\r', '\n']);
-                    let offset = start + written.len() - trimmed.len();
-                    let row =
-                        Row { text: self.text, header: self.header, record: &self.record, offset };
-                    return Some(row.check_shape(trimmed).map(|()| row));
+                    let row = Row { table: self.table, record: &self.record, offset };
+                    return Some(row.check_other_cells().map(|()| row));
                 }
             }
         }
     }
 
-    /// How far into the file the reading is.
-    pub(super) fn offset(&self) -> usize {
-        self.header
-            .offset
-            .saturating_add(usize::try_from(self.reader.position().byte()).unwrap_or(usize::MAX))
-    }
-
-    fn is_blank(&self) -> bool {
-        trim(self.record.as_slice()).is_empty()
-    }
-
-    fn is_header(&self) -> bool {
-        let is_title =
-            |(cell, name): (&str, &String)| cell.len() >= name.len() && column_name(cell) == *name;
-        let starts_with_letter = self
-            .record
-            .as_slice()
-            .trim_start_matches([' ', '"', '\u{feff}'])
-            .starts_with(|c: char| !c.is_ascii_digit());
-        starts_with_letter
-            && self.record.len() == self.header.names.len()
-            && self.record.iter().zip(&self.header.names).all(is_title)
+    fn repeats_header(&self) -> bool {
+        let titles = &self.table.header.titles;
+        self.record.len() == titles.len()
+            && self
+                .record
+                .iter()
+                .zip(titles)
+                .all(|(cell, title)| trim(cell).eq_ignore_ascii_case(title))
     }
 }
 
 impl Row<'_> {
-    fn check_shape(&self, written: &str) -> Result<(), Problem> {
-        // An open quote swallows the rows after it, which would go unseen in an extra column.
-        if self.record.as_slice().contains('\n') && written.matches('"').count() % 2 == 1 {
-            return Err(self.problem("a quote is opened on this line, and never closed"));
-        }
-        // Past the last title a cell may be an entity or an end that the header forgot.
-        let titled =
-            self.header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        if let Some(cell) = self.record.iter().skip(titled).find(|cell| !trim(cell).is_empty()) {
+    /// Refuses the cells that would be passed over, and may be an entity, an end or the like.
+    fn check_other_cells(&self) -> Result<(), Problem> {
+        let Table { header, extras, layout, .. } = self.table;
+        // A first column without a title holds row numbers.
+        let untitled = (1..self.record.len())
+            .filter(|&column| header.titles.get(column).is_none_or(String::is_empty));
+        if let Some(cell) = untitled.into_iter().find_map(|column| self.get(Some(column))) {
             return Err(
-                self.problem(format!("the cell {} has no column in the header", Quoted(cell)))
+                self.problem(format!("the cell {} has no column in the header", Quoted(&cell)))
             );
+        }
+        for &(column, limit) in &extras.limiting {
+            if let Some((cell, title)) = self
+                .get(Some(column))
+                .filter(|cell| !limit.is_harmless(cell))
+                .zip(header.titles.get(column))
+            {
+                let (cell, title, columns) = (Quoted(&cell), Quoted(title), layout.spelling());
+                return Err(self.problem(format!(
+                    "{cell} under {title} seems to limit this row, so it is not safe to pass over; \
+                     the columns are `{columns}`, so rename or remove that one"
+                )));
+            }
         }
         Ok(())
     }
 
+    /// Whether this is the header of another kind of file.
+    pub(super) fn is_header_of(&self, layout: &Layout) -> bool {
+        layout.fits(|name| {
+            self.record
+                .iter()
+                .any(|cell| cell.len() >= name.len() && trim(cell).eq_ignore_ascii_case(name))
+        })
+    }
+
+    /// An optional column that the row ends before.
+    pub(super) fn cut_before(&self) -> Option<&str> {
+        let mut missing =
+            self.table.header.names.iter().skip(self.record.len()).map(String::as_str);
+        missing.find(|name| self.table.layout.optional.contains(name))
+    }
+
     pub(super) fn problem(&self, message: impl Into<String>) -> Problem {
-        self.text.on_line(self.offset, message)
+        self.table.text.on_line(self.offset, message)
     }
 
     /// A cell without its padding; `None` if it is empty, or the file has no such column.
     pub(super) fn get(&self, column: Option<usize>) -> Option<Cow<'_, str>> {
-        let padded = self.record.get(column?)?;
-        let mut cell = trim(padded);
-        // The parser takes a quote that follows padding for part of the text.
-        if !padded.starts_with('"') {
-            cell =
-                cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, trim);
-        }
+        let cell = trim(self.record.get(column?)?);
         (!cell.is_empty()).then(|| unguard(cell))
     }
 
     pub(super) fn required(&self, column: Option<usize>) -> Result<Cow<'_, str>, Problem> {
         let name = || {
             Quoted(
-                column.and_then(|column| self.header.names.get(column)).map_or("", String::as_str),
+                column
+                    .and_then(|column| self.table.header.names.get(column))
+                    .map_or("", String::as_str),
             )
         };
         let cell = self

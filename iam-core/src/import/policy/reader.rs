@@ -77,8 +77,22 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn root<'v>(&mut self, table: &'v DeTable<'v>, known: &[&str]) -> Fields<'v> {
-        for key in table.keys().filter(|key| !known.contains(&key.get_ref().as_ref())) {
-            self.report_unknown("key", key.get_ref(), key.span().start, known);
+        for (key, value) in table.iter().filter(|(key, _)| !known.contains(&key.get_ref().as_ref()))
+        {
+            let (word, offset) = (key.get_ref(), key.span().start);
+            let follows_dot =
+                self.text.content.get(..offset).is_some_and(|before| before.ends_with('.'));
+            if follows_dot
+                && value.get_ref().is_table()
+                && did_you_mean(word, known.iter().copied()).is_empty()
+            {
+                self.report(
+                    offset,
+                    format!("unknown key {}; a name with dots in it needs quotes", Quoted(word)),
+                );
+            } else {
+                self.report_unknown("key", word, offset, known);
+            }
         }
         Fields { table, offset: 0, item: Item::Settings }
     }

@@ -67,7 +67,11 @@ fn path_shape(path: &str) -> Result<String, Problem> {
     segments.split_terminator('/').try_fold(String::new(), |shape, segment| {
         let parameter = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
         let word = parameter.unwrap_or(segment);
-        if matches!(word, "" | "." | "..") || word.starts_with(':') || word.contains(is_special) {
+        if matches!(word, "" | "." | "..")
+            || word.starts_with(':')
+            || parameter.is_some_and(|name| name.contains(':'))
+            || word.contains(is_special)
+        {
             return Err(refuse(
                 "has a segment that is neither a plain ASCII word nor a `{parameter}`",
             ));

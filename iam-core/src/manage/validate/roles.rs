@@ -6,7 +6,7 @@ use super::{check_count, check_optional_text, check_type, tangle_problem};
 use crate::graph::{Tangle, find_tangle};
 use crate::manage::fault::Faults;
 use crate::manage::{Draft, Item};
-use crate::model::{Name, Role, RoleHome, RoleKey, Scope, check_name};
+use crate::model::{AccessType, Name, Role, RoleHome, RoleKey, Scope, check_name};
 use crate::store::RoleFilter;
 use crate::wording::{Quoted, did_you_mean, quoted_list};
 use crate::{ErrorKind, Problem, Result, limits};
@@ -89,7 +89,7 @@ fn validate_grants(
             None => faults.add(item.value(field, permission), || {
                 Problem::undeclared(permission, declared.keys().copied())
             }),
-            Some(scope) if !scope.fits(level) => {
+            Some(scope) if !scope.fits(level) && scope.levels != Some(AccessType::empty()) => {
                 faults.invalid(item.value(field, permission), || {
                     let allowed =
                         quoted_list(scope.levels.into_iter().flat_map(|mask| mask.spellings()));

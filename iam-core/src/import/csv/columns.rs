@@ -1,0 +1,130 @@
+//! Which columns a kind of file has, and which extra ones are safe to pass over.
+
+use super::header::Header;
+use crate::Problem;
+use crate::import::text::Text;
+use crate::wording::{Quoted, quoted_list};
+
+/// The columns of one kind of file.
+#[derive(Debug)]
+pub(super) struct Layout {
+    pub(super) required: &'static [&'static str],
+    pub(super) optional: &'static [&'static str],
+    /// What an extra column could be to a row of this kind.
+    pub(super) limited_by: &'static [Limit],
+}
+
+/// How a column of another system's export may limit its rows. To pass over such a value would
+/// grant more than the file did.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Limit {
+    /// Counts only where the file has no `entity` column.
+    Place,
+    Condition,
+    SwitchOn,
+    SwitchOff,
+}
+
+impl Limit {
+    fn words(self) -> &'static [&'static str] {
+        match self {
+            Self::Place => {
+                &["domain", "entity", "org", "organisation", "organization", "scope", "tenant"]
+            }
+            Self::Condition => &[
+                "condition",
+                "end",
+                "ends",
+                "expiration",
+                "expire",
+                "expires",
+                "expiry",
+                "own",
+                "until",
+                "valid",
+                "within",
+            ],
+            Self::SwitchOn => &["active", "allow", "allowed", "effect", "eft", "enabled", "status"],
+            Self::SwitchOff => {
+                &["deleted", "denied", "deny", "disabled", "expired", "inactive", "revoked"]
+            }
+        }
+    }
+
+    /// Whether a cell that is not empty leaves its row as it is.
+    pub(super) fn is_harmless(self, cell: &str) -> bool {
+        let harmless: &[&str] = match self {
+            Self::Place | Self::Condition => &["never", "none", "null"],
+            Self::SwitchOn => &[
+                "1", "active", "allow", "allowed", "approved", "enabled", "ok", "true", "y", "yes",
+            ],
+            Self::SwitchOff => &["0", "false", "n", "no", "null"],
+        };
+        harmless.iter().any(|word| word.eq_ignore_ascii_case(cell))
+    }
+}
+
+/// The columns of a header that its layout does not have.
+#[derive(Debug, Default)]
+pub(super) struct Extras {
+    pub(super) limiting: Vec<(usize, Limit)>,
+    pub(super) warning: Option<Problem>,
+}
+
+impl Layout {
+    pub(super) fn fits(&self, has_column: impl Fn(&str) -> bool) -> bool {
+        self.required.iter().all(|name| has_column(name))
+    }
+
+    pub(super) fn spelling(&self) -> String {
+        let optional: String = self.optional.iter().map(|name| format!("[,{name}]")).collect();
+        self.required.join(",") + &optional
+    }
+
+    pub(super) fn extras(&self, text: &Text<'_>, header: &Header) -> Result<Extras, Problem> {
+        let (mut limiting, mut titles) = (Vec::new(), Vec::new());
+        for (index, (name, title)) in header.names.iter().zip(&header.titles).enumerate() {
+            let refuse = |cause: &str| {
+                text.on_line(header.offset, format!("the column {} {cause}", Quoted(title)))
+            };
+            if self.required.iter().chain(self.optional).any(|known| known == name) {
+                if header.column(name) != Some(index) {
+                    return Err(refuse("stands twice"));
+                }
+            } else if let Some(known) = self
+                .optional
+                .iter()
+                .find(|known| header.column(known).is_none() && is_near(name, known))
+            {
+                return Err(refuse(&format!("is unknown; did you mean {}?", Quoted(known))));
+            } else if !title.is_empty() {
+                limiting.extend(self.limit_of(name, header).map(|limit| (index, limit)));
+                titles.push(title);
+            }
+        }
+        let warning = (!titles.is_empty()).then(|| {
+            text.on_line(
+                header.offset,
+                format!("these columns are passed over: {}", quoted_list(titles)),
+            )
+        });
+        Ok(Extras { limiting, warning })
+    }
+
+    fn limit_of(&self, name: &str, header: &Header) -> Option<Limit> {
+        let has_place = self.optional.contains(&"entity") && header.column("entity").is_some();
+        let limits =
+            self.limited_by.iter().copied().filter(|limit| !(has_place && *limit == Limit::Place));
+        let says = |limit: &Limit| {
+            (*limit == Limit::Place && name == "in")
+                || name.split('_').any(|word| limit.words().contains(&word))
+        };
+        limits.into_iter().find(says)
+    }
+}
+
+/// `name` is safe to pass over, and too like other words to guess at.
+fn is_near(name: &str, known: &str) -> bool {
+    known != "name"
+        && (strsim::osa_distance(name, known) <= 1 || (known == "entity" && name == "entities"))
+}
