@@ -1,7 +1,7 @@
 use std::fmt::Write;
 use std::hint::black_box;
 
-use iam_core::{Access, Iam, Source, Target, permissions};
+use iam_core::{Access, Builder, Iam, Source, Target, permissions};
 use iam_store_memory::MemoryStore;
 use tokio::runtime::Runtime;
 
@@ -17,7 +17,7 @@ permissions! {
     }
 }
 
-/// iam on the memory store, with its default settings and its follower running. Every assignment
+/// iam on the memory store, with its follower running. Every assignment
 /// has an end, so every check has one to compare.
 #[derive(Debug)]
 pub struct Ours {
@@ -27,7 +27,7 @@ pub struct Ours {
 
 impl Ours {
     /// Imports the workload, and leaves the cache cold.
-    pub fn cold(workload: &Workload) -> Self {
+    pub fn cold(workload: &Workload, settings: impl FnOnce(Builder) -> Builder) -> Self {
         let entity_type = if workload.has_tenants() { "tenant" } else { "" };
         let mut grants = "role,permission,entity_type\n".to_owned();
         for role in &workload.roles {
@@ -47,7 +47,7 @@ impl Ours {
             .enable_time()
             .build()
             .unwrap();
-        let iam = runtime.block_on(Iam::builder(MemoryStore::new()).build()).unwrap();
+        let iam = runtime.block_on(settings(Iam::builder(MemoryStore::new())).build()).unwrap();
         let files =
             [Source::new("grants.csv", grants), Source::new("assignments.csv", assignments)];
         runtime.block_on(iam.system().import(&files)).unwrap();
@@ -56,7 +56,7 @@ impl Ours {
 
     /// Imports the workload, and brings every user and tenant into the cache.
     pub fn warm(workload: &Workload) -> Self {
-        let ours = Self::cold(workload);
+        let ours = Self::cold(workload, |defaults| defaults);
         ours.runtime.block_on(async {
             for held in &workload.memberships {
                 let permission = &workload.roles[held.role].permissions[0];
