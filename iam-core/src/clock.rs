@@ -47,6 +47,7 @@ pub(crate) enum Clock {
 }
 
 impl Clock {
+    #[cold]
     pub(crate) fn exact(&self) -> Micros {
         match self {
             #[expect(clippy::disallowed_methods, reason = "the one place that reads the time")]

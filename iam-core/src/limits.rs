@@ -23,7 +23,9 @@ pub const PAGE: usize = 10_000;
 pub const BATCH: usize = 100_000;
 /// Bytes in a policy file, or in a Casbin model or policy.
 pub const POLICY_FILE_BYTES: usize = 64 << 20;
-/// Bytes in a CSV file.
-pub const CSV_FILE_BYTES: usize = 1 << 30;
+/// Bytes in a CSV file to import.
+pub const IMPORT_FILE_BYTES: usize = 256 << 20;
+/// Bytes in any file, and so in a CSV file of checks.
+pub const FILE_BYTES: usize = 1 << 30;
 /// Problems listed in one error. The error says when there are more.
 pub const PROBLEMS: usize = 100;

@@ -8,8 +8,9 @@ use crate::workload::{Question, Workload, ask};
 /// or go stale.
 #[derive(Debug)]
 pub struct Floor<'a> {
-    system_roles: HashMap<&'a str, usize>,
-    tenant_roles: HashMap<(&'a str, &'a str), usize>,
+    // No two maps have one type, so each look-up has one call site and is inlined.
+    system_roles: HashMap<&'a str, u32>,
+    tenant_roles: HashMap<(&'a str, &'a str), u32>,
     permissions: HashMap<&'a str, usize>,
     /// A row of bits for each role.
     grants: Vec<u64>,
@@ -31,9 +32,9 @@ impl<'a> Floor<'a> {
         let (mut system_roles, mut tenant_roles) = (HashMap::default(), HashMap::default());
         for membership in &workload.memberships {
             match &membership.tenant {
-                None => system_roles.insert(membership.user.as_str(), membership.role),
+                None => system_roles.insert(membership.user.as_str(), membership.role as u32),
                 Some(tenant) => tenant_roles
-                    .insert((membership.user.as_str(), tenant.as_str()), membership.role),
+                    .insert((membership.user.as_str(), tenant.as_str()), membership.role as u32),
             };
         }
         Self { system_roles, tenant_roles, permissions, grants }
@@ -48,7 +49,7 @@ impl<'a> Floor<'a> {
             };
             role.zip(self.permissions.get(question.permission.as_str())).is_some_and(
                 |(role, permission)| {
-                    let bit = role * self.permissions.len() + permission;
+                    let bit = *role as usize * self.permissions.len() + permission;
                     self.grants[bit / 64] >> (bit % 64) & 1 == 1
                 },
             )

@@ -109,13 +109,14 @@ impl Cache {
 
         let is_ahead = self.clock.is_ahead(now);
         let lacks_group = Cell::new(false);
-        let groups =
+        let groups = || {
             own.groups().iter().filter(|(_, end)| is_ahead(*end)).filter_map(|(group, _)| {
                 let holdings =
                     table.get(Key::holder(group), view.revision).and_then(|part| part.holdings());
                 lacks_group.set(lacks_group.get() || holdings.is_none());
                 holdings
-            });
+            })
+        };
         let decision = decide(own, groups, &question, is_ahead);
         (!lacks_group.get()).then_some(decision)
     }

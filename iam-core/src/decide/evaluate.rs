@@ -14,23 +14,35 @@ pub(crate) struct Question<'a> {
     pub(crate) is_owner: bool,
 }
 
-/// Decides for a user, given the holdings of the groups that they are in now.
+/// Decides for a user. `groups` gives the holdings of the groups that they are in now, and
 /// `is_ahead` tells whether an end time is still to come.
 #[inline(always)]
-pub(crate) fn decide<'a>(
+pub(crate) fn decide<'a, G: Iterator<Item = &'a Holdings>>(
     user: &Holdings,
-    groups: impl Iterator<Item = &'a Holdings>,
+    groups: impl FnOnce() -> G,
     question: &Question<'_>,
     is_ahead: impl Fn(Micros) -> bool + Copy,
 ) -> Decision {
     if !user.active {
         return Decision(Reason::UserNotActive);
     }
-    let mut reason = first_reason(user, question, is_ahead);
-    for group in groups {
-        reason = reason.min(first_reason(group, question, is_ahead));
+    let own = first_reason(user, question, is_ahead);
+    if user.groups().is_empty() {
+        return Decision(own);
     }
-    Decision(reason)
+    Decision(own.min(first_reason_of_groups(groups(), question, is_ahead)))
+}
+
+/// Not inlined, so that users without groups do not pay for its registers.
+#[inline(never)]
+fn first_reason_of_groups<'a>(
+    groups: impl Iterator<Item = &'a Holdings>,
+    question: &Question<'_>,
+    is_ahead: impl Fn(Micros) -> bool + Copy,
+) -> Reason {
+    groups
+        .map(|group| first_reason(group, question, is_ahead))
+        .fold(Reason::NotGranted, Reason::min)
 }
 
 #[inline(always)]
@@ -50,6 +62,7 @@ fn first_reason(
 }
 
 /// Looks only at the places that could matter.
+#[inline(never)]
 fn first_reason_of_many(
     holdings: &Holdings,
     question: &Question<'_>,

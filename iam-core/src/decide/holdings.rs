@@ -110,7 +110,7 @@ impl Standing {
         question: &Question<'_>,
         is_ahead: impl Fn(Micros) -> bool + Copy,
     ) -> Decision {
-        decide(&self.own, self.current_groups(is_ahead), question, is_ahead)
+        decide(&self.own, || self.current_groups(is_ahead), question, is_ahead)
     }
 
     /// Whether the user holds the catalogue's role `name` exactly there, or one that includes it.

@@ -16,7 +16,7 @@ impl Format {
     pub(super) fn max_bytes(self) -> usize {
         match self {
             Self::Policy => limits::POLICY_FILE_BYTES,
-            Self::Csv => limits::CSV_FILE_BYTES,
+            Self::Csv => limits::IMPORT_FILE_BYTES,
         }
     }
 }
@@ -47,7 +47,10 @@ impl Source {
         let unreadable = |cause: std::io::Error| {
             Error::caused_by(ErrorKind::Io, format!("cannot read {name}"), cause.into())
         };
-        let limit = format_of(&name).unwrap_or(Format::Csv).max_bytes();
+        let limit = match format_of(&name) {
+            Some(Format::Policy) => limits::POLICY_FILE_BYTES,
+            _ => limits::FILE_BYTES,
+        };
         let file = File::open(path).map_err(unreadable)?;
         let size = file.metadata().map_err(unreadable)?.len();
         check_size(&name, usize::try_from(size).unwrap_or(usize::MAX), limit)?;

@@ -120,6 +120,8 @@ async fn an_oversized_file_or_batch_is_refused() {
         "big.toml: the file is too large: the limit is 64 MiB",
     )
     .await;
+    let file = Source::new("big.csv", vec![0; limits::IMPORT_FILE_BYTES + 1]);
+    assert_import_refused(&iam, file, ErrorKind::TooLarge, "the limit is 256 MiB").await;
     let checks = vec![("ann", "invoice:view", SYSTEM); limits::BATCH + 1];
     assert_refused(iam.check_batch(&checks).await, ErrorKind::TooLarge, "100000");
 }

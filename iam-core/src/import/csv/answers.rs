@@ -32,7 +32,7 @@ impl Iam {
         output: impl Write,
         mut progress: impl FnMut(f64),
     ) -> Result<Vec<Problem>> {
-        let text = Text::decode(checks, limits::CSV_FILE_BYTES)?;
+        let text = Text::decode(checks, limits::FILE_BYTES)?;
         let table = Table::new(&text, Header::find(&text, &[&CHECKS])?, &CHECKS)?;
         let header = &table.header;
         let mut report = |pass: f64, rows_done: usize, offset: usize| {
