@@ -29,7 +29,6 @@ const fn with_room(size: usize) -> usize {
 /// A small table gets up to this many slots more, so that nearly every key is at its first probe.
 const SPARE_SLOTS: usize = 4096;
 
-#[derive(Debug)]
 pub(super) struct Ledger {
     table: Arc<Table>,
     /// How many more entries the table takes.

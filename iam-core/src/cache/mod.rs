@@ -16,6 +16,7 @@ mod shelf;
 mod table;
 
 use std::cell::Cell;
+use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -41,7 +42,6 @@ pub(crate) struct CacheSettings {
     pub(crate) max_staleness: Duration,
 }
 
-#[derive(Debug)]
 pub(crate) struct Cache {
     pub(crate) reader: Reader,
     pub(crate) clock: Clock,
@@ -128,5 +128,12 @@ impl Cache {
     #[inline]
     fn owes(&self, view: &View) -> bool {
         self.owed.load(Ordering::Acquire) > view.revision.number()
+    }
+}
+
+/// Handles end up in logs, and the cache's content must not go with them.
+impl Debug for Cache {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cache").field("revision", &self.revision()).finish_non_exhaustive()
     }
 }

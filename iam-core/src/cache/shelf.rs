@@ -14,13 +14,11 @@ use crate::model::Revision;
 use crate::store::Change;
 
 /// Published as one, so that a check takes a single atomic load.
-#[derive(Debug)]
 pub(super) struct Published {
     pub(super) view: View,
     pub(super) table: Arc<Table>,
 }
 
-#[derive(Debug)]
 pub(super) struct Shelf {
     published: ArcSwap<Published>,
     writer: Mutex<(Ledger, Recent)>,

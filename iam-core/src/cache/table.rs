@@ -152,9 +152,3 @@ impl Table {
         (tag, probes)
     }
 }
-
-impl std::fmt::Debug for Table {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Table").field("slots", &self.len()).finish_non_exhaustive()
-    }
-}

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use iam_core::{Entity, ErrorKind, Iam, Outcome, PageRequest, Place, Result, Role, RoleKey};
+use iam_core::{
+    Entity, ErrorKind, Iam, Outcome, PageRequest, Place, Resource, Result, Role, RoleKey, Source,
+    Target,
+};
 use iam_store_memory::MemoryStore;
 use tokio::task::JoinSet;
 
@@ -158,4 +161,31 @@ async fn readers_never_see_a_right_after_its_revocation_has_returned() {
         revoked.store(round, SeqCst);
     }
     readers.join_all().await;
+}
+
+/// Handlers of axum and spawned tasks can await only futures that are `Send`.
+#[tokio::test]
+async fn every_kind_of_call_can_be_spawned() {
+    let (iam, page) = (loaded(ORGANIZATIONS).await, PageRequest::default);
+    let calls = async move {
+        let (system, policy, key) =
+            (iam.system(), [Source::from(ORGANIZATIONS)], RoleKey::custom("org:acme", "auditor"));
+        iam.check_batch(&[("ann", "invoice:view", Target::system())]).await?;
+        iam.explain("ann", "invoice:view", "org:acme").await?;
+        iam.who_can("invoice:view", "org:acme", page()).await?;
+        iam.where_can("ann", "invoice:view", "org", page()).await?;
+        iam.what_can("ann", "org:acme", page()).await?;
+        iam.review_csv(Vec::new(), |_| {}).await?;
+        iam.check_csv(&Source::new("checks.csv", "user,permission"), Vec::new(), |_| {}).await?;
+        iam.run_tests(&policy[0]).await?;
+        system.import(&policy).await?;
+        system.update_role(&key, |role| role.granting("project:view")).await?;
+        system.update_entity("org:acme", |org| org.with_name("Acme")).await?;
+        system.create_resource(Resource::new("doc")).await?;
+        system.assignments_at("org:acme", page()).await?;
+        system.audit_trail(page()).await?;
+        system.reassign("ann", "member", "org:acme").await?;
+        system.delete_user("ann").await
+    };
+    assert!(tokio::spawn(calls).await.unwrap().unwrap().changed());
 }
