@@ -277,6 +277,26 @@ async fn a_change_drops_only_what_it_touched() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn disabling_an_ancestor_reaches_a_cached_user() {
+    let iam = loaded(ORGANIZATIONS).await;
+    assert!(allows(&iam, "guest", "project:view", "project:api").await);
+    iam.system().update_entity("org:acme", |org| org.with_disabled(true)).await.unwrap();
+    assert!(!allows(&iam, "guest", "project:view", "project:api").await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn editing_a_role_that_a_custom_role_includes_reaches_a_cached_user() {
+    let iam = loaded(ORGANIZATIONS).await;
+    let (system, base) = (iam.system(), RoleKey::of_type("org", "base"));
+    system.create_role(Role::new(base.clone()).granting("project:delete")).await.unwrap();
+    let auditor = RoleKey::custom("org:acme", "auditor");
+    system.update_role(&auditor, |role| role.with_includes(["base"])).await.unwrap();
+    assert!(allows(&iam, "auditor", "project:delete", "org:acme").await);
+    system.update_role(&base, |role| role.without("project:delete")).await.unwrap();
+    assert!(!allows(&iam, "auditor", "project:delete", "org:acme").await);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_commit_too_large_to_log_drops_everything_and_the_catalogue_too() {
     let Pair { watched, other, .. } = pair().await;
     assert!(!allows(&watched, "10000", "project:view", SYSTEM).await);
