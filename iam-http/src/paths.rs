@@ -16,11 +16,12 @@ pub(crate) fn map(
     let decoded = decode(path)?;
     let (as_sent, as_decoded) = (segments(path, &['/'])?, segments(&decoded, &['/', '\\'])?);
     let (resource, pattern) = best_match(catalogue, &as_sent).ok_or_else(Refusal::unmapped)?;
-    let mut places = pattern.iter().zip(&as_sent).zip(&as_decoded);
-    let agrees = best_match(catalogue, &as_decoded)
-        .is_some_and(|(other, _)| other.name() == resource.name())
-        && places.all(|((_, sent), decoded)| decode(sent).is_ok_and(|sent| sent == *decoded));
-    if !agrees {
+    let agrees = || {
+        let mut mapped = as_sent.iter().zip(&as_decoded).take(pattern.len());
+        best_match(catalogue, &as_decoded).is_some_and(|(other, _)| other.name() == resource.name())
+            && mapped.all(|(sent, decoded)| decode(sent).is_ok_and(|sent| sent == *decoded))
+    };
+    if as_sent != as_decoded && !agrees() {
         return Err(Refusal::bad_path("the path means something else once it is decoded"));
     }
 

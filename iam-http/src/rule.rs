@@ -130,13 +130,10 @@ impl Rule {
             (Demand::Member(role), _, Some(entity)) => {
                 let access = iam.access_at(user, &entity).await?;
                 let has_role = role.as_ref().map_or(Ok(true), |role| access.has_role(role))?;
-                let as_role = role
-                    .as_ref()
-                    .map(|role| format!(", with the role `{role}`"))
-                    .unwrap_or_default();
-                (has_role && access.is_member_of(entity))
-                    .then_some(())
-                    .ok_or_else(|| needs(format!("membership{as_role}")))
+                (has_role && access.is_member_of(entity)).then_some(()).ok_or_else(|| match role {
+                    Some(role) => needs(format!("membership, with the role `{role}`")),
+                    None => needs("membership".to_owned()),
+                })
             }
             _ => Err(Refusal::misconfigured(
                 "this kind of guard does not go with the place that it was given",

@@ -225,6 +225,9 @@ fn patch<T: Clone>(field: &mut T, given: &Option<T>) {
 }
 
 fn check_tests(draft: &mut Draft, contents: &Contents) {
+    if contents.tests.is_empty() {
+        return;
+    }
     let declared = draft.definitions().all_scopes();
     let tested: BTreeSet<&str> =
         contents.tests.iter().map(|test| test.permission.as_str()).collect();

@@ -2,9 +2,7 @@ use std::collections::BTreeSet;
 
 use super::{AssignedUsers, MIN_CANDIDATES};
 use crate::decide::{Question, World};
-use crate::model::{
-    Assignment, EntityId, Location, Name, Place, RoleHome, Subject, Target, UserId,
-};
+use crate::model::{Assignment, EntityId, Location, Name, Place, Subject, Target, UserId};
 use crate::store::{AssignmentFilter, EntityFilter, RoleFilter};
 use crate::{Iam, Page, PageRequest, Result};
 
@@ -92,7 +90,7 @@ impl Iam {
 
         let mut seats = self.custom_seats(reach).await?;
         for place in reach.iter().map(Place::from).chain([Place::System]) {
-            let roles = world.catalogue.definitions().roles_of(&RoleHome::in_catalogue(&place));
+            let roles = world.catalogue.definitions().roles_at(&place);
             let granting = roles.filter(|role| {
                 world
                     .catalogue
@@ -150,6 +148,6 @@ impl Iam {
 
 fn catalogue_seats(world: &World, entity: &EntityId) -> impl Iterator<Item = (Place, Name)> {
     let place = Place::from(entity);
-    let roles = world.catalogue.definitions().roles_of(&RoleHome::in_catalogue(&place));
+    let roles = world.catalogue.definitions().roles_at(&place);
     roles.map(move |role| (place.clone(), role.name().clone()))
 }

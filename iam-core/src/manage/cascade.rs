@@ -1,7 +1,6 @@
 //! What a deletion takes along, so that a name which is used again inherits nothing.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use super::validate::assigned_role;
 use super::{Draft, Item};
@@ -49,15 +48,14 @@ impl Draft {
     /// The store would delete these by itself, with any that come meanwhile. They are named here
     /// so that the audit trail tells who lost what.
     async fn follow_into_assignments(&mut self) -> Result<()> {
-        let base = Arc::clone(&self.base);
         let gone_entities: Vec<EntityId> = self.entities.deleted().cloned().collect();
-        let declared = base.roles().map(Role::key).filter(|key| self.role(key).is_none());
+        let declared = self.base.roles().map(Role::key).filter(|key| self.role(key).is_none());
         let mut names_by_home: BTreeMap<RoleHome, Vec<Name>> = BTreeMap::new();
         for key in declared.chain(self.custom_roles.deleted()) {
             names_by_home.entry(key.home.clone()).or_default().push(key.name.clone());
         }
         for entity in &gone_entities {
-            let roles = base.definitions().roles_of(&RoleHome::in_catalogue(&entity.into()));
+            let roles = self.base.definitions().roles_at(&entity.into());
             let names = names_by_home.entry(RoleHome::Entity(entity.clone())).or_default();
             names.extend(roles.map(|role| role.name().clone()));
         }

@@ -1,7 +1,7 @@
 use super::{Manager, validate};
 use crate::model::{
-    Assignment, AuditEvent, Entity, EntityId, Name, Place, Role, RoleHome, RoleKey, Subject, User,
-    UserId, check_name,
+    Assignment, AuditEvent, Entity, EntityId, Name, Place, Role, RoleKey, Subject, User, UserId,
+    check_name,
 };
 use crate::store::{AssignmentFilter, EntityFilter, Reader, RoleFilter, Wanted};
 use crate::{Page, PageRequest, Result};
@@ -85,8 +85,7 @@ impl<'a> Manager<'a> {
         home.iter().try_for_each(EntityId::validate)?;
         let custom = self.reader().custom_roles(RoleFilter::Of(&home)).await?;
         let (catalogue, _) = self.iam.cache.latest_catalogue().await?;
-        let roles =
-            catalogue.definitions().roles_of(&RoleHome::in_catalogue(&place)).chain(&custom);
+        let roles = catalogue.definitions().roles_at(&place).chain(&custom);
         let seats: Vec<(Place, Name)> =
             roles.map(|role| (place.clone(), role.name().clone())).collect();
         self.assignments(AssignmentFilter::Roles(&seats), &page).await

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::resource::DEFAULT_ACTIONS;
-use super::{AccessType, EntityType, Name, Resource, Role, RoleHome, RoleKey, Scope};
+use super::{AccessType, EntityType, Name, Place, Resource, Role, RoleHome, RoleKey, Scope};
 
 const BUILT_IN_RESOURCES: [&str; 11] = [
     "iam.alerts",
@@ -92,6 +92,11 @@ impl Definitions {
     pub(crate) fn roles_of(&self, home: &RoleHome) -> impl Iterator<Item = &Role> + use<'_> {
         let (roles, home) = (self.roles.range(RoleKey::first_of(home)..), home.clone());
         roles.map(|(_, role)| &**role).take_while(move |role| role.key.home == home)
+    }
+
+    /// The catalogue's roles that can be held at `place`.
+    pub(crate) fn roles_at(&self, place: &Place) -> impl Iterator<Item = &Role> + use<'_> {
+        self.roles_of(&RoleHome::in_catalogue(place))
     }
 
     /// The level at which the roles of `home` are held.

@@ -113,13 +113,13 @@ impl Layout {
 
     fn limit_of(&self, name: &str, header: &Header) -> Option<Limit> {
         let has_place = self.optional.contains(&"entity") && header.column("entity").is_some();
-        let limits =
+        let mut limits =
             self.limited_by.iter().copied().filter(|limit| !(has_place && *limit == Limit::Place));
         let says = |limit: &Limit| {
             (*limit == Limit::Place && name == "in")
                 || name.split('_').any(|word| limit.words().contains(&word))
         };
-        limits.into_iter().find(says)
+        limits.find(says)
     }
 }
 

@@ -98,7 +98,11 @@ fn read_grant(
         None => RoleKey::system(&*name),
     };
     let known = contents.granted.get(&*permission).cloned();
-    let permission = known.unwrap_or_else(|| Name::from(&*permission));
+    let permission = known.unwrap_or_else(|| {
+        let new = Name::from(&*permission);
+        contents.granted.insert(new.clone());
+        new
+    });
     contents.note(origin, || {
         let (role, scope) = (Item::Role(key.clone()), Item::Scope(permission.clone()));
         let entity_type = key.home.entity_type().map(|name| Item::EntityType(name.into()).whole());
@@ -108,7 +112,6 @@ fn read_grant(
             scope.whole(),
         ])
     });
-    contents.granted.insert(permission.clone());
     contents.grants.entry(key).or_default().push(permission);
     Ok(())
 }

@@ -101,9 +101,9 @@ impl Row<'_> {
     fn check_other_cells(&self) -> Result<(), Problem> {
         let Table { header, extras, layout, .. } = self.table;
         // A first column without a title holds row numbers.
-        let untitled = (1..self.record.len())
+        let mut untitled = (1..self.record.len())
             .filter(|&column| header.titles.get(column).is_none_or(String::is_empty));
-        if let Some(cell) = untitled.into_iter().find_map(|column| self.get(Some(column))) {
+        if let Some(cell) = untitled.find_map(|column| self.get(Some(column))) {
             return Err(
                 self.problem(format!("the cell {} has no column in the header", Quoted(&cell)))
             );
