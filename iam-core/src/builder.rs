@@ -1,3 +1,4 @@
+use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -5,17 +6,16 @@ use crate::cache::{Cache, CacheSettings};
 use crate::clock::Clock;
 use crate::import::Source;
 use crate::model::Name;
-use crate::store::{PolicyStore, Reader};
+use crate::store::PolicyStore;
 use crate::{Error, ErrorKind, Iam, ManualClock, Result};
 
 /// The coarse clock cannot tell shorter spans apart.
 const MIN_FOLLOW_WITHIN: Duration = Duration::from_millis(10);
 
 /// Sets up an [`Iam`].
-#[derive(Debug)]
 #[must_use]
 pub struct Builder {
-    reader: Reader,
+    store: Arc<dyn PolicyStore>,
     clock: Clock,
     settings: CacheSettings,
     policies: Vec<Source>,
@@ -25,12 +25,13 @@ pub struct Builder {
 impl Builder {
     pub(crate) fn new(store: Arc<dyn PolicyStore>) -> Self {
         Self {
-            reader: Reader { store, timeout: Duration::from_secs(5) },
+            store,
             clock: Clock::System,
             settings: CacheSettings {
                 max_bytes: 256 << 20,
                 follow_within: Duration::from_secs(1),
                 max_staleness: Duration::from_secs(10),
+                store_timeout: Duration::from_secs(5),
             },
             policies: Vec::new(),
             used: Vec::new(),
@@ -73,9 +74,9 @@ impl Builder {
     }
 
     /// How long one call to the store may take. A commit gets as much again for each thousand
-    /// records. Default: 5 s.
+    /// records, and more while the store reports progress. Default: 5 s.
     pub fn store_timeout(mut self, timeout: Duration) -> Self {
-        self.reader.timeout = timeout;
+        self.settings.store_timeout = timeout;
         self
     }
 
@@ -85,9 +86,9 @@ impl Builder {
         self
     }
 
-    /// Reads the catalogue, applies the policy, and starts a Tokio task that follows the change
-    /// log until the last handle is dropped. The runtime needs its timer, as `#[tokio::main]` and
-    /// `#[actix_web::main]` give it.
+    /// Prepares the store, reads the catalogue, applies the policy, and starts a Tokio task that
+    /// follows the change log until the last handle is dropped. The runtime needs its timer, as
+    /// `#[tokio::main]` and `#[actix_web::main]` give it.
     ///
     /// # Errors
     /// If a setting is out of range, the policy has problems, a permission from [`Self::uses`]
@@ -102,7 +103,7 @@ impl Builder {
             return Err(Error::new(ErrorKind::Invalid, message));
         }
 
-        let iam = Iam { cache: Cache::start(self.reader, self.clock, self.settings).await? };
+        let iam = Iam { cache: Cache::start(self.store, self.clock, self.settings).await? };
         if !self.policies.is_empty() {
             let outcome = iam.system().apply(&self.policies).await?;
             outcome.warnings().iter().for_each(|warning| tracing::warn!(%warning));
@@ -110,5 +111,14 @@ impl Builder {
         let catalogue = iam.catalogue().await?;
         self.used.iter().try_for_each(|permission| catalogue.scope(permission).map(drop))?;
         Ok(iam)
+    }
+}
+
+impl Debug for Builder {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("settings", &self.settings)
+            .field("policies", &self.policies)
+            .finish_non_exhaustive()
     }
 }

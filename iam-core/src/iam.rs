@@ -1,3 +1,4 @@
+use std::any::Any;
 use std::sync::Arc;
 
 use crate::cache::Cache;
@@ -17,7 +18,7 @@ pub struct Iam {
 
 impl Iam {
     /// Starts setting up an instance on `store`.
-    pub fn builder(store: impl PolicyStore) -> Builder {
+    pub fn builder(store: impl PolicyStore + 'static) -> Builder {
         Builder::new(Arc::new(store))
     }
 
@@ -118,5 +119,19 @@ impl Iam {
     /// [`ErrorKind::Unavailable`] if the store is out of reach, or is not at that revision.
     pub async fn catch_up_to(&self, revision: Revision) -> Result<()> {
         self.cache.catch_up_to(revision).await
+    }
+
+    /// Makes later checks see all that has been committed, by anyone.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Unavailable`] if the store is out of reach. Checks then fail too, until it is
+    /// back.
+    pub async fn catch_up(&self) -> Result<()> {
+        self.cache.obey_all().await
+    }
+
+    /// The store, if it is an `S` that [makes itself known](PolicyStore::as_any).
+    pub fn store<S: Any>(&self) -> Option<&S> {
+        self.cache.store.as_any()?.downcast_ref()
     }
 }

@@ -27,7 +27,7 @@ pub(super) struct View {
     /// Past this the follower is late, and a check has to look into it.
     due_at: Micros,
     /// Which of this instance's catch-ups gave it, counted as they begin.
-    attempt: u64,
+    pub(super) attempt: u64,
 }
 
 impl View {
@@ -55,7 +55,7 @@ impl View {
     }
 }
 
-pub(super) async fn read_catalogue(reader: &Reader) -> Result<(Catalogue, Revision)> {
+pub(super) async fn read_catalogue(reader: Reader<'_>) -> Result<(Catalogue, Revision)> {
     let facts = reader.facts(&Wanted { definitions: true, ..Wanted::default() }).await?;
     Ok((Catalogue::compile(facts.definitions.unwrap_or_default()), facts.revision))
 }
@@ -65,10 +65,12 @@ pub(super) async fn read_catalogue(reader: &Reader) -> Result<(Catalogue, Revisi
 pub(super) fn spawn_follower(cache: &Arc<Cache>) {
     let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
     let pause = cache.settings.follow_within / 2;
-    let cache = Arc::downgrade(cache);
+    let (store, cache) = (Arc::clone(&cache.store), Arc::downgrade(cache));
     runtime.spawn(async move {
         loop {
-            tokio::time::sleep(pause).await;
+            // The first part is never cut short, so that a burst of commits is read in one go.
+            tokio::time::sleep(pause / 10).await;
+            let _ = tokio::time::timeout(pause - pause / 10, store.wait_for_commit()).await;
             let Some(cache) = cache.upgrade() else { return };
             cache.catch_up_unless_busy().await;
         }
@@ -107,6 +109,21 @@ impl Cache {
         Ok((view.catalogue, view.revision))
     }
 
+    /// As [`Self::latest_catalogue`], for a transaction, which may have changed the catalogue.
+    /// Nothing that it shows is cached, as it may yet be rolled back.
+    pub(crate) async fn catalogue_through(
+        &self,
+        transaction: Reader<'_>,
+    ) -> Result<(Arc<Catalogue>, Revision)> {
+        let view = self.shelf.view();
+        let (head, changes) = transaction.timed(changes_after(transaction, view.revision)).await?;
+        if changes.is_some_and(|changes| !touches(&changes, Topic::CATALOGUE)) {
+            return Ok((view.catalogue, head));
+        }
+        let (catalogue, revision) = read_catalogue(transaction).await?;
+        Ok((Arc::new(catalogue), revision))
+    }
+
     /// The view once it is at `revision`, or as far as the store goes.
     pub(super) async fn catch_up_towards(&self, revision: Revision) -> Result<View> {
         self.catch_up_unless(|view| view.revision >= revision).await
@@ -126,8 +143,18 @@ impl Cache {
     pub(crate) async fn obey(&self, committed: Revision) {
         if let Err(error) = self.catch_up_to(committed).await {
             tracing::warn!(%error, "cannot catch up with a commit; checks wait for the store");
-            self.owed.fetch_max(committed.number(), Ordering::AcqRel);
+            self.run_into_debt();
         }
+    }
+
+    /// As [`Self::obey`], for all that has been committed.
+    pub(crate) async fn obey_all(&self) -> Result<()> {
+        self.latest_catalogue().await.map(drop).inspect_err(|_| self.run_into_debt())
+    }
+
+    /// Only a catch-up that begins after this settles it.
+    fn run_into_debt(&self) {
+        self.owed.fetch_max(self.attempts.load(Ordering::SeqCst) + 1, Ordering::SeqCst);
     }
 
     async fn catch_up_unless(&self, is_enough: impl Fn(&View) -> bool) -> Result<View> {
@@ -142,12 +169,12 @@ impl Cache {
                 None => self.catch_up().await,
             }
         };
-        self.reader.timed(catch_up).await
+        self.reader().timed(catch_up).await
     }
 
     async fn catch_up_unless_busy(&self) {
         let Ok(_alone) = self.catching_up.try_lock() else { return };
-        if let Err(error) = self.reader.timed(self.catch_up()).await {
+        if let Err(error) = self.reader().timed(self.catch_up()).await {
             self.postpone(&error);
         }
     }
@@ -166,17 +193,17 @@ impl Cache {
     /// The caller holds `catching_up`. Nothing changes before the last await, so this can be
     /// cancelled at any point.
     async fn catch_up(&self) -> Result<View> {
-        let (asked, owed) = (self.clock.coarse(), self.owed.load(Ordering::Acquire));
+        let asked = self.clock.coarse();
         let attempt = self.attempts.fetch_add(1, Ordering::SeqCst) + 1;
         let old = self.shelf.view();
-        let (mut revision, mut changes) = self.changes_after(old.revision).await?;
+        let (mut revision, mut changes) = changes_after(self.reader(), old.revision).await?;
         let (mut catalogue, mut catalogue_since) =
             (Arc::clone(&old.catalogue), old.catalogue_since);
 
         if changes.as_deref().is_none_or(|changes| touches(changes, Topic::CATALOGUE)) {
-            let (mut new, read_at) = read_catalogue(&self.reader).await?;
+            let (mut new, read_at) = read_catalogue(self.reader()).await?;
             if read_at != revision && changes.is_some() {
-                changes = self.changes_after(old.revision).await?.1;
+                changes = changes_after(self.reader(), old.revision).await?.1;
             }
             changes = changes.zip(new.changed_roles(&old.catalogue)).map(|(mut changes, roles)| {
                 changes.retain(|change| change.revision <= read_at);
@@ -191,19 +218,21 @@ impl Cache {
             ..View::confirmed(asked, revision, catalogue, catalogue_since, &self.settings)
         };
         self.shelf.advance(view.clone(), changes.as_deref());
-        // Settled even if the store, restored from a backup, no longer has that revision.
-        let _ = self.owed.compare_exchange(owed, 0, Ordering::AcqRel, Ordering::Relaxed);
+
         Ok(view)
     }
+}
 
-    /// The store's revision and every change up to it; `None` if anything may have changed.
-    async fn changes_after(&self, revision: Revision) -> Result<(Revision, Option<Vec<Change>>)> {
-        let log = self.reader.store.changes(revision, MAX_CHANGES_BEHIND).await?;
-        let behind = log.head.number().checked_sub(revision.number());
-        let is_whole = behind == u64::try_from(log.changes.len()).ok()
-            && !touches(&log.changes, Topic::EVERYTHING);
-        Ok((log.head, is_whole.then_some(log.changes)))
-    }
+/// The store's revision and every change up to it; `None` if anything may have changed.
+async fn changes_after(
+    reader: Reader<'_>,
+    revision: Revision,
+) -> Result<(Revision, Option<Vec<Change>>)> {
+    let log = reader.store.changes(revision, MAX_CHANGES_BEHIND).await?;
+    let behind = log.head.number().checked_sub(revision.number());
+    let is_whole = behind == u64::try_from(log.changes.len()).ok()
+        && !touches(&log.changes, Topic::EVERYTHING);
+    Ok((log.head, is_whole.then_some(log.changes)))
 }
 
 fn touches(changes: &[Change], topic: Topic) -> bool {

@@ -144,12 +144,13 @@ impl Cache {
 
     /// The facts with the catalogue of their revision, and whether that is the cached catalogue.
     async fn read(&self, wanted: &Wanted) -> Result<(World, bool)> {
-        let facts = self.reader.facts(wanted).await?;
+        let facts = self.reader().facts(wanted).await?;
         let view = self.catch_up_towards(facts.revision).await?;
         if (view.catalogue_since..=view.revision).contains(&facts.revision) {
             return Ok((World::new(Arc::clone(&view.catalogue), facts), true));
         }
-        let mut facts = self.reader.facts(&Wanted { definitions: true, ..wanted.clone() }).await?;
+        let mut facts =
+            self.reader().facts(&Wanted { definitions: true, ..wanted.clone() }).await?;
         let catalogue = Catalogue::compile(facts.definitions.take().unwrap_or_default());
         Ok((World::new(Arc::new(catalogue), facts), false))
     }

@@ -29,7 +29,7 @@ use crate::Result;
 use crate::clock::Clock;
 use crate::decide::{Catalogue, Decision, GrantsPool, Question, decide};
 use crate::model::{Revision, Target};
-use crate::store::Reader;
+use crate::store::{PolicyStore, Reader};
 use follow::View;
 use load::Flights;
 use part::Key;
@@ -40,14 +40,15 @@ pub(crate) struct CacheSettings {
     pub(crate) max_bytes: usize,
     pub(crate) follow_within: Duration,
     pub(crate) max_staleness: Duration,
+    pub(crate) store_timeout: Duration,
 }
 
 pub(crate) struct Cache {
-    pub(crate) reader: Reader,
+    pub(crate) store: Arc<dyn PolicyStore>,
     pub(crate) clock: Clock,
     settings: CacheSettings,
     shelf: Shelf,
-    /// A revision that this instance wrote and then failed to catch up with.
+    /// The first catch-up that is sure to have a commit which this instance failed to obey.
     owed: AtomicU64,
     catching_up: tokio::sync::Mutex<()>,
     attempts: AtomicU64,
@@ -58,15 +59,17 @@ pub(crate) struct Cache {
 impl Cache {
     /// Reads the catalogue, and nothing else.
     pub(crate) async fn start(
-        reader: Reader,
+        store: Arc<dyn PolicyStore>,
         clock: Clock,
         settings: CacheSettings,
     ) -> Result<Arc<Self>> {
-        let asked = clock.coarse();
-        let (catalogue, revision) = follow::read_catalogue(&reader).await?;
+        store.prepare().await?;
+        let (asked, reader) =
+            (clock.coarse(), Reader { store: &*store, timeout: settings.store_timeout });
+        let (catalogue, revision) = follow::read_catalogue(reader).await?;
         let view = View::confirmed(asked, revision, Arc::new(catalogue), revision, &settings);
         let cache = Arc::new(Self {
-            reader,
+            store,
             clock,
             settings,
             shelf: Shelf::new(view, settings.max_bytes),
@@ -78,6 +81,10 @@ impl Cache {
         });
         follow::spawn_follower(&cache);
         Ok(cache)
+    }
+
+    pub(crate) fn reader(&self) -> Reader<'_> {
+        Reader { store: &*self.store, timeout: self.settings.store_timeout }
     }
 
     pub(crate) fn revision(&self) -> Revision {
@@ -127,7 +134,7 @@ impl Cache {
 
     #[inline]
     fn owes(&self, view: &View) -> bool {
-        self.owed.load(Ordering::Acquire) > view.revision.number()
+        self.owed.load(Ordering::Acquire) > view.attempt
     }
 }
 

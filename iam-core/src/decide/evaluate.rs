@@ -5,7 +5,7 @@ use super::{Decision, Grants, Holdings, PermissionIndex, Reach, Reason};
 use crate::model::{Location, Micros, Place};
 
 /// Up to this many holdings, looking at each is quicker than searching.
-const FEW_HOLDINGS: usize = 8;
+pub(super) const FEW_HOLDINGS: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Question<'a> {

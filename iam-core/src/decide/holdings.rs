@@ -5,16 +5,16 @@ use std::sync::Arc;
 use super::few::Few;
 use super::permission_set::NarrowSet;
 use super::{Decision, Grants, Question, decide};
-use crate::model::{EntityId, Micros, Place, Subject, same_bytes};
+use crate::model::{EntityId, Micros, Place, RoleKey, Subject, same_bytes};
 
 /// An assignment that counts until its end.
 #[derive(Debug, Clone)]
-pub(super) struct Holding {
-    pub(super) grants: Arc<Grants>,
+pub(crate) struct Holding {
+    pub(crate) grants: Arc<Grants>,
     /// A copy of a small role, which spares a cache miss when there are thousands of them.
     pub(super) narrow: Option<NarrowSet>,
-    pub(super) end: Micros,
-    pub(super) place: Place,
+    pub(crate) end: Micros,
+    pub(crate) place: Place,
 }
 
 /// The roles of one subject: a user, the members of an entity, or everyone.
@@ -23,23 +23,53 @@ pub(crate) struct Holdings {
     pub(super) active: bool,
     /// Sorted by place, so the system roles come first.
     pub(super) held: Few<Holding, 3>,
-    /// Most users have none, and pay one pointer for that.
-    pub(super) memberships: Option<Arc<Memberships>>,
+    /// Most subjects have none, and pay one pointer for that.
+    pub(super) annex: Option<Arc<Annex>>,
 }
 
-/// What a user belongs to, each with the time at which that ends.
-#[derive(Debug)]
-pub(super) struct Memberships {
-    /// The entities that the user is a member of through one nested under them.
+/// The rarer parts of [`Holdings`].
+#[derive(Debug, Default)]
+pub(super) struct Annex {
+    /// The entities that a user is a member of through one nested under them, and until when.
     pub(super) outer: Box<[(EntityId, Micros)]>,
-    /// The user's groups that hold any role. Those roles are kept once, not in every member.
+    /// A user's groups that hold any role, and until when. Those roles are kept once, not in
+    /// every member.
     pub(super) groups: Box<[(Subject, Micros)]>,
+    /// Only where there are many holdings.
+    pub(super) digest: Option<Digest>,
+}
+
+/// Many holdings in short, so that a list filter need not go through them.
+#[derive(Debug)]
+pub(super) struct Digest {
+    /// The entity roles that are held, each once.
+    pub(super) entity_roles: Box<[(RoleKey, Arc<Grants>)]>,
+    /// The holdings of system roles and custom roles.
+    pub(super) others: Box<[Holding]>,
+}
+
+impl Annex {
+    fn bytes(&self) -> usize {
+        let digest = self.digest.as_ref();
+        size_of::<Self>()
+            + size_of_val(&*self.outer)
+            + size_of_val(&*self.groups)
+            + digest.map_or(0, |digest| {
+                size_of_val(&*digest.entity_roles) + size_of_val(&*digest.others)
+            })
+    }
 }
 
 impl Holdings {
     #[inline]
     pub(crate) fn groups(&self) -> &[(Subject, Micros)] {
-        self.memberships.as_ref().map_or(&[], |memberships| &memberships.groups)
+        self.annex.as_ref().map_or(&[], |annex| &annex.groups)
+    }
+
+    /// Some holdings, and the entity roles of all the rest.
+    pub(crate) fn summary(&self) -> (&[Holding], &[(RoleKey, Arc<Grants>)]) {
+        let digest = self.annex.as_ref().and_then(|annex| annex.digest.as_ref());
+        digest.map_or((&self.held, &[]), |digest| (&digest.others, &digest.entity_roles))
     }
 
     #[inline]
@@ -53,11 +83,7 @@ impl Holdings {
         let places = self.held.iter().filter_map(|holding| holding.place.entity());
         self.held.heap_bytes()
             + places.map(|entity| entity.heap_bytes()).sum::<usize>()
-            + self.memberships.as_ref().map_or(0, |memberships| {
-                size_of::<Memberships>()
-                    + size_of_val(&*memberships.outer)
-                    + size_of_val(&*memberships.groups)
-            })
+            + self.annex.as_ref().map_or(0, |annex| annex.bytes())
     }
 }
 
@@ -90,13 +116,16 @@ impl Reach {
 #[derive(Debug, Clone)]
 pub(crate) struct Standing {
     own: Holdings,
-    groups: Vec<(Micros, Holdings)>,
+    groups: Vec<(Subject, Micros, Holdings)>,
 }
 
 impl Standing {
     /// Leaves out the groups that `find` does not give.
     pub(crate) fn new(own: Holdings, mut find: impl FnMut(&Subject) -> Option<Holdings>) -> Self {
-        let groups = own.groups().iter().filter_map(|(group, end)| Some((*end, find(group)?)));
+        let groups = own
+            .groups()
+            .iter()
+            .filter_map(|(group, end)| Some((group.clone(), *end, find(group)?)));
         Self { groups: groups.collect(), own }
     }
 
@@ -128,7 +157,7 @@ impl Standing {
 
     pub(crate) fn is_member(&self, entity: &EntityId, is_ahead: impl Fn(Micros) -> bool) -> bool {
         let direct = self.own.at(Some(entity)).map(|holding| holding.end);
-        let outer = self.own.memberships.iter().flat_map(|memberships| &memberships.outer);
+        let outer = self.own.annex.iter().flat_map(|annex| &annex.outer);
         let nested = outer.filter(|(outer, _)| outer == entity).map(|(_, end)| *end);
         self.own.active && direct.chain(nested).any(is_ahead)
     }
@@ -142,6 +171,17 @@ impl Standing {
         held.filter(move |holding| is_ahead(holding.end))
     }
 
+    /// The holdings of `user`, whose standing this is, and of the groups that they are in `now`.
+    pub(crate) fn by_subject<'a>(
+        &'a self,
+        user: &'a Subject,
+        now: Micros,
+    ) -> impl Iterator<Item = (&'a Subject, &'a Holdings)> {
+        let groups = self.groups.iter().filter(move |(_, end, _)| *end > now);
+        let groups = groups.map(|(group, _, holdings)| (group, holdings));
+        std::iter::once((user, &self.own)).chain(groups).filter(|_| self.own.active)
+    }
+
     fn sources(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
         let all = std::iter::once(&self.own).chain(self.current_groups(is_ahead));
         all.filter(|_| self.own.active)
@@ -149,6 +189,6 @@ impl Standing {
 
     #[inline]
     fn current_groups(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
-        self.groups.iter().filter(move |(end, _)| is_ahead(*end)).map(|(_, holdings)| holdings)
+        self.groups.iter().filter(move |(_, end, _)| is_ahead(*end)).map(|(.., holdings)| holdings)
     }
 }

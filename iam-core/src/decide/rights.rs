@@ -117,7 +117,7 @@ impl Standing {
 
 impl Grants {
     /// When `permission` is granted, or `None` if it never is.
-    fn condition(&self, permission: PermissionIndex) -> Option<Condition> {
+    pub(crate) fn condition(&self, permission: PermissionIndex) -> Option<Condition> {
         if self.superuser || self.always.contains(permission) {
             return Some(Condition::default());
         }

@@ -3,7 +3,8 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 
-use super::holdings::{Holding, Memberships};
+use super::evaluate::FEW_HOLDINGS;
+use super::holdings::{Annex, Digest, Holding};
 use super::{Catalogue, Grants, GrantsPool, Holdings, Reach, Standing};
 use crate::graph::Walk;
 use crate::model::{
@@ -156,30 +157,34 @@ impl World {
     }
 
     pub(crate) fn holdings(&self, subject: &Subject) -> Holdings {
-        let held: Vec<Holding> =
-            self.assignments(subject).iter().filter_map(|each| self.holding(each)).collect();
+        let counting = self.assignments(subject).iter().filter_map(|each| self.holding(each));
+        let (roles, held): (Vec<&RoleKey>, Vec<Holding>) = counting.unzip();
         let user = subject.user();
+        let annex = Annex {
+            digest: (held.len() > FEW_HOLDINGS).then(|| digest(&roles, &held)),
+            ..user.map(|_| self.memberships(&held)).unwrap_or_default()
+        };
+        let is_needed =
+            annex.digest.is_some() || !annex.outer.is_empty() || !annex.groups.is_empty();
         Holdings {
             active: user.is_none_or(|user| self.status(user) == UserStatus::Active),
-            memberships: user.and_then(|_| self.memberships(&held)),
+            annex: is_needed.then(|| Arc::new(annex)),
             held: held.into(),
         }
     }
 
     /// `None` if the assignment does not count at any time.
-    fn holding(&self, assignment: &Assignment) -> Option<Holding> {
+    fn holding(&self, assignment: &Assignment) -> Option<(&RoleKey, Holding)> {
         let place = &assignment.key.place;
         let key = &self.role_of(assignment)?.key;
         let grants = self.catalogue.grants(key).or_else(|| self.custom_grants.get(key))?;
-        self.disabled_over(place).is_none().then(|| Holding {
-            grants: Arc::clone(grants),
-            narrow: grants.narrow(),
-            end: assignment.end(),
-            place: place.clone(),
+        self.disabled_over(place).is_none().then(|| {
+            let (narrow, end) = (grants.narrow(), assignment.end());
+            (key, Holding { grants: Arc::clone(grants), narrow, end, place: place.clone() })
         })
     }
 
-    fn memberships(&self, held: &[Holding]) -> Option<Arc<Memberships>> {
+    fn memberships(&self, held: &[Holding]) -> Annex {
         let mut ends: BTreeMap<&EntityId, Micros> = BTreeMap::new();
         let mut outer = Vec::new();
         for holding in held {
@@ -198,8 +203,7 @@ impl World {
             .chain([(Subject::Everyone, Micros::NEVER)])
             .filter(|(group, _)| self.has_roles(group))
             .collect();
-        let has_any = !(outer.is_empty() && groups.is_empty());
-        has_any.then(|| Arc::new(Memberships { outer: outer.into(), groups }))
+        Annex { outer: outer.into(), groups, digest: None }
     }
 
     /// The groups with roles that `user` is in, or would be in if all their assignments counted.
@@ -229,4 +233,19 @@ impl World {
         let keys = self.assignments(subject).iter().filter_map(|held| self.role_of(held));
         keys.filter_map(|role| self.custom_grants.get(&role.key)).map(|grants| grants.bytes()).sum()
     }
+}
+
+/// `roles` has the role of each of `held`.
+fn digest(roles: &[&RoleKey], held: &[Holding]) -> Digest {
+    let mut entity_roles: BTreeMap<&RoleKey, &Arc<Grants>> = BTreeMap::new();
+    let mut others = Vec::new();
+    for (role, holding) in roles.iter().zip(held) {
+        match role.home {
+            RoleHome::EntityType(_) => _ = entity_roles.insert(role, &holding.grants),
+            RoleHome::System | RoleHome::Entity(_) => others.push(holding.clone()),
+        }
+    }
+    let entity_roles =
+        entity_roles.into_iter().map(|(role, grants)| (role.clone(), Arc::clone(grants)));
+    Digest { entity_roles: entity_roles.collect(), others: others.into() }
 }

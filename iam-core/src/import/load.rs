@@ -17,7 +17,7 @@ enum Mode {
 }
 
 /// Files. All the problems of all the files are reported together, each with its file and line.
-impl Manager<'_> {
+impl<'a> Manager<'a> {
     /// Applies the catalogue of these policy files, and leaves their data alone. This adds and
     /// updates, never deletes, and locks what the files declare. Many instances can do it at once.
     ///
@@ -59,7 +59,7 @@ impl Manager<'_> {
                 "a CSV file is data: import it, do not apply it",
             ));
         }
-        let stage = |mut draft: Draft| async move {
+        let stage = |mut draft: Draft<'a>| async move {
             stage_catalogue(&mut draft, contents, mode);
             if mode == Mode::Import {
                 stage_grants(&mut draft, contents);
@@ -80,7 +80,7 @@ impl Manager<'_> {
     }
 }
 
-fn stage_catalogue(draft: &mut Draft, contents: &Contents, mode: Mode) {
+fn stage_catalogue(draft: &mut Draft<'_>, contents: &Contents, mode: Mode) {
     let definitions = draft.definitions_mut();
     if mode == Mode::Prune {
         definitions.resources.retain(|_, resource| !resource.locked);
@@ -131,7 +131,7 @@ fn stage_settings(definitions: &mut Definitions, contents: &Contents, mode: Mode
 }
 
 /// A file of grants creates its roles, permissions and types; a tree, its types and their parents.
-fn stage_grants(draft: &mut Draft, contents: &Contents) {
+fn stage_grants(draft: &mut Draft<'_>, contents: &Contents) {
     let definitions = draft.definitions_mut();
     let declared = definitions.all_scopes();
     for permission in
@@ -159,7 +159,7 @@ fn stage_grants(draft: &mut Draft, contents: &Contents) {
         .for_each(|(key, permissions)| add_grants(draft, contents, key, permissions));
 }
 
-fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions: &[Name]) {
+fn add_grants(draft: &mut Draft<'_>, contents: &Contents, key: &RoleKey, permissions: &[Name]) {
     let mut role = draft.role(key).cloned().unwrap_or_else(|| Role::new(key.clone()));
     let is_locked = role.locked && !contents.roles.contains_key(key);
     if let Some(new) =
@@ -178,7 +178,7 @@ fn add_grants(draft: &mut Draft, contents: &Contents, key: &RoleKey, permissions
     draft.write_role(role);
 }
 
-async fn stage_data(draft: &mut Draft, contents: &Contents) -> Result<()> {
+async fn stage_data(draft: &mut Draft<'_>, contents: &Contents) -> Result<()> {
     draft
         .load_entities(contents.entities.keys().chain(contents.tree.keys()).cloned().collect())
         .await?;
@@ -212,7 +212,7 @@ async fn stage_data(draft: &mut Draft, contents: &Contents) -> Result<()> {
     Ok(())
 }
 
-fn edit_entity(draft: &mut Draft, id: &EntityId, edit: impl FnOnce(&mut Entity)) {
+fn edit_entity(draft: &mut Draft<'_>, id: &EntityId, edit: impl FnOnce(&mut Entity)) {
     let mut entity = draft.entities.get(id).cloned().unwrap_or_else(|| Entity::new(id));
     edit(&mut entity);
     draft.entities.put(id.clone(), entity);
@@ -224,7 +224,7 @@ fn patch<T: Clone>(field: &mut T, given: &Option<T>) {
     }
 }
 
-fn check_tests(draft: &mut Draft, contents: &Contents) {
+fn check_tests(draft: &mut Draft<'_>, contents: &Contents) {
     if contents.tests.is_empty() {
         return;
     }

@@ -2,6 +2,7 @@
 //! evaluator, so that a list cannot say "allow" where a check would not.
 
 mod review;
+mod visibility;
 mod where_can;
 mod who_can;
 
@@ -38,14 +39,14 @@ impl Iam {
 
 /// Walks through the users who have an assignment that a filter matches, in the order of their ids.
 struct AssignedUsers<'a> {
-    reader: &'a Reader,
+    reader: Reader<'a>,
     filter: AssignmentFilter<'a>,
     after: Option<UserId>,
     is_done: bool,
 }
 
 impl<'a> AssignedUsers<'a> {
-    fn new(reader: &'a Reader, filter: AssignmentFilter<'a>, after: Option<UserId>) -> Self {
+    fn new(reader: Reader<'a>, filter: AssignmentFilter<'a>, after: Option<UserId>) -> Self {
         Self { reader, filter, after, is_done: false }
     }
 

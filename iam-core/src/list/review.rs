@@ -38,7 +38,7 @@ impl Iam {
             Some(_) => Vec::new(),
         };
         let mut users =
-            AssignedUsers::new(&self.cache.reader, AssignmentFilter::All, after.flatten());
+            AssignedUsers::new(self.cache.reader(), AssignmentFilter::All, after.flatten());
         while holders.len() <= page.limit()
             && let Some(batch) = users.next_batch(page.limit() + 1).await?
         {

@@ -57,7 +57,7 @@ impl Iam {
         let mut own_roots: Vec<&EntityId> = roots.iter().flatten().collect();
         own_roots.retain(|root| root.entity_type() == entity_type);
 
-        let (reader, limit) = (&self.cache.reader, MIN_CANDIDATES.max(page.limit() + 1));
+        let (reader, limit) = (self.cache.reader(), MIN_CANDIDATES.max(page.limit() + 1));
         let mut allowed: Vec<EntityId> = Vec::new();
         while allowed.len() <= page.limit() {
             let read = reader.store.entities(filter, Some(entity_type), after.as_ref(), limit);

@@ -39,7 +39,7 @@ impl Iam {
         let mut owner = target.owner.map(UserId::from);
         owner.take_if(|owner| owner.validate().is_err() || Some(&*owner) <= after.as_ref());
 
-        let mut candidates = AssignedUsers::new(&self.cache.reader, filter, after);
+        let mut candidates = AssignedUsers::new(self.cache.reader(), filter, after);
         let mut allowed: Vec<UserId> = Vec::new();
         while allowed.len() <= page.limit()
             && let Some(batch) = candidates.next_batch(page.limit() + 1).await?
@@ -108,13 +108,13 @@ impl Iam {
     }
 
     async fn custom_seats(&self, entities: &[EntityId]) -> Result<Vec<(Place, Name)>> {
-        let roles = self.cache.reader.custom_roles(RoleFilter::Of(entities)).await?;
+        let roles = self.cache.reader().custom_roles(RoleFilter::Of(entities)).await?;
         let keys = roles.into_iter().map(|role| role.key);
         Ok(keys.filter_map(|key| Some((key.home.entity()?.into(), key.name))).collect())
     }
 
     async fn groups_holding(&self, seats: &[(Place, Name)]) -> Result<Vec<EntityId>> {
-        let reader = &self.cache.reader;
+        let reader = self.cache.reader();
         let mut found: Vec<Assignment> = Vec::new();
         // Groups sort before users, so the first user ends the search.
         loop {
@@ -139,7 +139,7 @@ impl Iam {
         let mut nested = Vec::new();
         for entity_type in groups.iter().map(EntityId::entity_type).collect::<BTreeSet<&str>>() {
             let filter = EntityFilter::ReachedFrom(groups);
-            let entities = self.cache.reader.entities(filter, Some(entity_type)).await?;
+            let entities = self.cache.reader().entities(filter, Some(entity_type)).await?;
             nested.extend(entities.into_iter().map(|entity| entity.id));
         }
         Ok(nested)

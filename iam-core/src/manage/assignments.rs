@@ -95,7 +95,7 @@ impl Manager<'_> {
 }
 
 /// All that the subject of `key` holds at its place.
-async fn held_beside(draft: &mut Draft, key: &AssignmentKey) -> Result<Vec<AssignmentKey>> {
+async fn held_beside(draft: &mut Draft<'_>, key: &AssignmentKey) -> Result<Vec<AssignmentKey>> {
     validate::assignment_form(key).map_err(|(_, problem)| problem)?;
     let seat = [(key.subject.clone(), key.place.clone())];
     draft.load_assignments(AssignmentFilter::OfEachAt(&seat), [Topic::subject(&key.subject)]).await

@@ -9,7 +9,7 @@ use crate::store::{AssignmentFilter, EntityFilter, RoleFilter, Topic};
 use crate::wording::Quoted;
 use crate::{ErrorKind, Problem, Result};
 
-impl Draft {
+impl Draft<'_> {
     pub(super) async fn follow_deletions(&mut self) -> Result<()> {
         self.follow_deleted_users().await?;
         for entity in Vec::from_iter(self.entities.deleted().cloned()) {

@@ -213,7 +213,7 @@ impl Manager<'_> {
         self,
         operation: &'static str,
         key: &RoleKey,
-        edit: impl Fn(&mut Draft) -> Result<()>,
+        edit: impl Fn(&mut Draft<'_>) -> Result<()>,
     ) -> Result<Outcome> {
         let edit = &edit;
         self.run(operation, |mut draft| async move {
@@ -226,13 +226,13 @@ impl Manager<'_> {
     async fn edit(
         self,
         operation: &'static str,
-        edit: impl Fn(&mut Draft) -> Result<()>,
+        edit: impl Fn(&mut Draft<'_>) -> Result<()>,
     ) -> Result<Outcome> {
         self.run(operation, |mut draft| std::future::ready(edit(&mut draft).map(|()| draft))).await
     }
 }
 
-fn take_resource(draft: &mut Draft, name: &str) -> Result<Resource> {
+fn take_resource(draft: &mut Draft<'_>, name: &str) -> Result<Resource> {
     let resources = &mut draft.definitions_mut().resources;
     let what = named("resource", name);
     let resource = resources
@@ -242,7 +242,7 @@ fn take_resource(draft: &mut Draft, name: &str) -> Result<Resource> {
 }
 
 /// A record left behind would go on declaring the permission.
-fn drop_scopes(draft: &mut Draft, resource: &Resource, kept: &BTreeSet<Name>) -> Result<()> {
+fn drop_scopes(draft: &mut Draft<'_>, resource: &Resource, kept: &BTreeSet<Name>) -> Result<()> {
     resource.permissions().filter(|permission| !kept.contains(permission)).try_for_each(
         |permission| {
             let dropped = draft.definitions_mut().scopes.remove(&permission);
@@ -254,7 +254,7 @@ fn drop_scopes(draft: &mut Draft, resource: &Resource, kept: &BTreeSet<Name>) ->
     )
 }
 
-fn unlocked_scope(draft: &Draft, permission: &str) -> Result<Scope> {
+fn unlocked_scope(draft: &Draft<'_>, permission: &str) -> Result<Scope> {
     let scope = draft
         .base
         .scope(permission)
@@ -262,12 +262,12 @@ fn unlocked_scope(draft: &Draft, permission: &str) -> Result<Scope> {
     refuse_if_locked(scope.locked, &named("scope", permission)).map(|()| scope.clone())
 }
 
-fn unlocked_entity_type(draft: &Draft, name: &str) -> Result<EntityType> {
+fn unlocked_entity_type(draft: &Draft<'_>, name: &str) -> Result<EntityType> {
     let entity_type = draft.base.entity_type(name)?;
     refuse_if_locked(entity_type.locked, &named("entity type", name)).map(|()| entity_type.clone())
 }
 
-fn unlocked_role(draft: &Draft, key: &RoleKey) -> Result<Role> {
+fn unlocked_role(draft: &Draft<'_>, key: &RoleKey) -> Result<Role> {
     let role = draft.role(key).ok_or_else(|| {
         let known = draft.roles_beside(&key.home).filter(|role| role.key.home == key.home);
         not_found(&key.in_words(), &did_you_mean(&key.name, known.map(|role| role.name().as_str())))

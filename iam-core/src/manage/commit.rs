@@ -22,7 +22,7 @@ const MAX_EVENTS_OF_A_KIND: usize = 1000;
 /// Past this many topics, a commit touches everything.
 const MAX_TOPICS: usize = 10_000;
 
-impl Draft {
+impl Draft<'_> {
     pub(super) fn into_change_set(
         self,
         since: Revision,

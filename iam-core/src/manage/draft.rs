@@ -18,8 +18,8 @@ const READ_CHUNK: usize = 5000;
 /// A change in the making. It notes the topic of all that it reads, and its commit holds only if
 /// none of them was touched meanwhile.
 #[derive(Debug)]
-pub(crate) struct Draft {
-    pub(super) reader: Reader,
+pub(crate) struct Draft<'a> {
+    pub(super) reader: Reader<'a>,
     pub(super) base: Arc<Catalogue>,
     pub(super) now: Micros,
     /// A copy of the catalogue's records, made at the first edit.
@@ -35,8 +35,8 @@ pub(crate) struct Draft {
     pub(crate) faults: Faults,
 }
 
-impl Draft {
-    pub(super) fn new(reader: Reader, base: Arc<Catalogue>, now: Micros) -> Self {
+impl<'a> Draft<'a> {
+    pub(super) fn new(reader: Reader<'a>, base: Arc<Catalogue>, now: Micros) -> Self {
         Self {
             reader,
             base,
@@ -162,7 +162,7 @@ impl Draft {
 }
 
 /// Reads. Malformed ids are passed over: no record has one, and validation reports them.
-impl Draft {
+impl Draft<'_> {
     /// Loads these entities and their ancestors.
     pub(crate) async fn load_entities(&mut self, mut ids: Vec<EntityId>) -> Result<()> {
         ids.retain(|id| id.validate().is_ok() && self.loaded_entities.insert(id.clone()));

@@ -12,13 +12,15 @@ mod records;
 mod tenants;
 mod validate;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use draft::Draft;
 pub(crate) use fault::{Fault, Item, Site};
 
+use crate::decide::Catalogue;
 use crate::model::{Actor, AuditEvent, Revision};
-use crate::store::StoreError;
+use crate::store::{PolicyStore, Reader, StoreError};
 use crate::{Error, ErrorKind, Iam, Problem, Result};
 
 const MAX_ATTEMPTS: u32 = 24;
@@ -36,13 +38,14 @@ const MAX_ATTEMPTS: u32 = 24;
 #[derive(Debug, Clone, Copy)]
 pub struct Manager<'a> {
     iam: &'a Iam,
+    transaction: Option<Reader<'a>>,
     dry_run: bool,
 }
 
 impl Iam {
     /// The trusted operations.
     pub fn system(&self) -> Manager<'_> {
-        Manager { iam: self, dry_run: false }
+        Manager { iam: self, transaction: None, dry_run: false }
     }
 }
 
@@ -76,16 +79,42 @@ impl Outcome {
     }
 }
 
-impl Manager<'_> {
+impl<'a> Manager<'a> {
     /// Makes calls validate and report their [`Outcome`], and write nothing.
     #[must_use]
     pub fn dry_run(self) -> Self {
         Self { dry_run: true, ..self }
     }
 
-    async fn run<F>(self, operation: &'static str, stage: impl Fn(Draft) -> F) -> Result<Outcome>
+    /// Makes calls read and write through `transaction`: a view of this instance's store whose
+    /// commits count only once the host commits. The instance obeys them after that, as it obeys
+    /// another instance's, or at [`Iam::catch_up`].
+    ///
+    /// It is for those who write a store; an application calls what that store offers, such as
+    /// `join` of `iam-store-sea`.
+    #[must_use]
+    pub fn through(self, transaction: &'a dyn PolicyStore) -> Self {
+        Self { transaction: Some(Reader { store: transaction, ..self.reader() }), ..self }
+    }
+
+    fn reader(self) -> Reader<'a> {
+        self.transaction.unwrap_or_else(|| self.iam.cache.reader())
+    }
+
+    async fn latest_catalogue(self) -> Result<(Arc<Catalogue>, Revision)> {
+        match self.transaction {
+            Some(transaction) => self.iam.cache.catalogue_through(transaction).await,
+            None => self.iam.cache.latest_catalogue().await,
+        }
+    }
+
+    async fn run<F>(
+        self,
+        operation: &'static str,
+        stage: impl Fn(Draft<'a>) -> F,
+    ) -> Result<Outcome>
     where
-        F: Future<Output = Result<Draft>>,
+        F: Future<Output = Result<Draft<'a>>>,
     {
         let problems = |faults: Vec<Fault>| faults.into_iter().map(|fault| fault.problem).collect();
         self.run_reporting(operation, stage, problems).await
@@ -95,17 +124,17 @@ impl Manager<'_> {
     pub(crate) async fn run_reporting<F>(
         self,
         operation: &'static str,
-        stage: impl Fn(Draft) -> F,
+        stage: impl Fn(Draft<'a>) -> F,
         describe: impl Fn(Vec<Fault>) -> Vec<Problem>,
     ) -> Result<Outcome>
     where
-        F: Future<Output = Result<Draft>>,
+        F: Future<Output = Result<Draft<'a>>>,
     {
         let cache = &self.iam.cache;
         for attempt in 0..MAX_ATTEMPTS {
-            let (catalogue, since) = cache.latest_catalogue().await?;
+            let (catalogue, since) = self.latest_catalogue().await?;
             let mut draft =
-                stage(Draft::new(cache.reader.clone(), catalogue, cache.clock.exact())).await?;
+                stage(Draft::new(self.reader(), catalogue, cache.clock.exact())).await?;
             let problems = describe(Box::pin(draft.settle()).await?);
             if !problems.is_empty() {
                 return Err(Error::from_problems(problems));
@@ -119,14 +148,19 @@ impl Manager<'_> {
             }
             if !outcome.changed() {
                 // Another instance may have made this very change since, and it must be obeyed.
-                return Ok(Outcome { revision: cache.latest_catalogue().await?.1, ..outcome });
+                return Ok(Outcome { revision: self.latest_catalogue().await?.1, ..outcome });
             }
-            match cache.reader.commit(changes).await {
+            match self.reader().commit(changes).await {
                 Ok(revision) => {
-                    cache.obey(revision).await;
+                    if self.transaction.is_none() {
+                        cache.obey(revision).await;
+                    }
                     return Ok(Outcome { revision, ..outcome });
                 }
-                Err(error) if error.kind() == ErrorKind::Conflict => back_off(attempt).await,
+                // A conflict may have ended a transaction, and only the host can begin it again.
+                Err(error) if error.kind() == ErrorKind::Conflict && self.transaction.is_none() => {
+                    back_off(attempt).await
+                }
                 Err(error) => return Err(error),
             }
         }

@@ -3,14 +3,14 @@ use crate::model::{
     Assignment, AuditEvent, Entity, EntityId, Name, Place, Role, RoleKey, Subject, User, UserId,
     check_name,
 };
-use crate::store::{AssignmentFilter, EntityFilter, Reader, RoleFilter, Wanted};
+use crate::store::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
 use crate::{Page, PageRequest, Result};
 
 /// Reading records back from the store. The catalogue is in [`Iam::catalogue`](crate::Iam::catalogue).
 ///
 /// # Errors
 /// If an id or a cursor is malformed, or the store is out of reach.
-impl<'a> Manager<'a> {
+impl Manager<'_> {
     /// An entity, if it is registered.
     pub async fn entity(self, id: impl Into<EntityId>) -> Result<Option<Entity>> {
         let id = id.into();
@@ -84,7 +84,7 @@ impl<'a> Manager<'a> {
         let home = Vec::from_iter(place.entity().cloned());
         home.iter().try_for_each(EntityId::validate)?;
         let custom = self.reader().custom_roles(RoleFilter::Of(&home)).await?;
-        let (catalogue, _) = self.iam.cache.latest_catalogue().await?;
+        let (catalogue, _) = self.latest_catalogue().await?;
         let roles = catalogue.definitions().roles_at(&place).chain(&custom);
         let seats: Vec<(Place, Name)> =
             roles.map(|role| (place.clone(), role.name().clone())).collect();
@@ -107,9 +107,5 @@ impl<'a> Manager<'a> {
         let numbered =
             reader.timed(reader.store.audit_events(page.position()?, page.limit() + 1)).await?;
         Ok(Page::cut(numbered, &page, |(number, _)| *number)?.map(|(_, event)| event))
-    }
-
-    fn reader(self) -> &'a Reader {
-        &self.iam.cache.reader
     }
 }

@@ -61,7 +61,7 @@ impl Manager<'_> {
         self,
         operation: &'static str,
         id: &EntityId,
-        edit: impl Fn(&mut Draft) -> Result<()>,
+        edit: impl Fn(&mut Draft<'_>) -> Result<()>,
     ) -> Result<Outcome> {
         id.validate()?;
         let edit = &edit;

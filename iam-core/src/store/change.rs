@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 
-use super::Topic;
+use super::{Heartbeat, Topic};
 use crate::model::{
     Assignment, AssignmentKey, AuditEvent, Entity, EntityId, EntityType, Name, Resource, Revision,
     Role, RoleKey, Scope, Settings, User,
@@ -18,6 +18,8 @@ pub struct ChangeSet {
     pub events: Vec<AuditEvent>,
     /// Logged under the commit's revision.
     pub touched: Vec<Topic>,
+    /// For a store to which a few writes can mean much work.
+    pub heartbeat: Heartbeat,
 }
 
 /// What must be so for a commit to go through.

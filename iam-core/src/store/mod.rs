@@ -13,16 +13,22 @@
 mod change;
 #[cfg(feature = "conformance")]
 pub mod conformance;
+mod heartbeat;
 mod query;
 mod reader;
 mod topic;
+mod visibility;
+
+use std::any::Any;
 
 use async_trait::async_trait;
 
 pub use crate::model::{Definitions, Facts};
 pub use change::{Change, ChangeLog, ChangeSet, Precondition, Write};
+pub use heartbeat::Heartbeat;
 pub use query::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
 pub use topic::Topic;
+pub use visibility::{Held, Visibility};
 
 pub(crate) use reader::{Reader, within};
 
@@ -44,6 +50,9 @@ pub enum StoreError {
     /// The request holds a variant that this store does not know.
     #[error("the store does not support this request")]
     Unsupported,
+    /// The store will not do it, and trying again would not help. The text names the cause.
+    #[error("{1}")]
+    Refused(ErrorKind, String),
     /// The store could not be reached, or failed.
     #[error("the store is out of reach")]
     Unavailable(#[source] Box<dyn std::error::Error + Send + Sync>),
@@ -55,6 +64,7 @@ impl From<StoreError> for Error {
         match error {
             StoreError::Conflict => Self::new(ErrorKind::Conflict, message),
             StoreError::Unsupported => Self::new(ErrorKind::Unsupported, message),
+            StoreError::Refused(kind, _) => Self::new(kind, message),
             StoreError::Unavailable(cause) => {
                 Self::caused_by(ErrorKind::Unavailable, message, cause)
             }
@@ -67,7 +77,13 @@ impl From<StoreError> for Error {
 /// A paged read gives the first `limit` records whose key is greater than `after`, in the order of
 /// their keys, and fewer only if there are no more.
 #[async_trait]
-pub trait PolicyStore: Send + Sync + 'static {
+pub trait PolicyStore: Send + Sync {
+    /// Runs as an instance starts, before any other call and with no time limit. A database is
+    /// migrated here.
+    async fn prepare(&self) -> StoreResult<()> {
+        Ok(())
+    }
+
     /// Reads all that is wanted from one snapshot, which has every commit that returned before
     /// the call.
     async fn facts(&self, wanted: &Wanted) -> StoreResult<Facts>;
@@ -118,4 +134,16 @@ pub trait PolicyStore: Send + Sync + 'static {
     /// trust that a number is never given out twice: a store that is put back to a backup must go
     /// on from a higher revision than it ever had, with an empty log.
     async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision>;
+
+    /// Returns when there may be a new commit, so that the log is read sooner than it is due. It
+    /// may miss a commit, or tell of none, and is often cancelled. By default it never returns.
+    async fn wait_for_commit(&self) {
+        std::future::pending().await
+    }
+
+    /// What [`Iam::store`](crate::Iam::store) finds. A store with calls of its own gives itself,
+    /// and one that wraps another passes this on.
+    fn as_any(&self) -> Option<&dyn Any> {
+        None
+    }
 }

@@ -1,5 +1,5 @@
 use std::fmt::{self, Debug, Formatter};
-use std::sync::Arc;
+use std::pin::pin;
 use std::time::Duration;
 
 use super::{AssignmentFilter, ChangeSet, EntityFilter, Facts, PolicyStore, RoleFilter, Wanted};
@@ -9,13 +9,13 @@ use crate::{Error, ErrorKind, Result};
 const SCAN_PAGE: usize = 5000;
 
 /// An instance's store, read with a time limit and to the last page.
-#[derive(Clone)]
-pub(crate) struct Reader {
-    pub(crate) store: Arc<dyn PolicyStore>,
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a> {
+    pub(crate) store: &'a dyn PolicyStore,
     pub(crate) timeout: Duration,
 }
 
-impl Reader {
+impl Reader<'_> {
     /// Gives up on `read` after the timeout, so that a silent store is an error and not a hang.
     pub(crate) async fn timed<T, E: Into<Error>>(
         &self,
@@ -24,10 +24,18 @@ impl Reader {
         within(self.timeout, read).await
     }
 
-    /// A large commit gets the timeout once more for each thousand writes.
+    /// A commit gets the timeout once more for each thousand writes, and all that again for as
+    /// long as the store's heart beats.
     pub(crate) async fn commit(&self, changes: ChangeSet) -> Result<Revision> {
         let times = u32::try_from(1 + changes.writes.len() / 1000).unwrap_or(u32::MAX);
-        within(self.timeout.saturating_mul(times), self.store.commit(changes)).await
+        let heartbeat = changes.heartbeat.clone();
+        let mut commit = pin!(async { Ok::<_, Error>(self.store.commit(changes).await) });
+        loop {
+            match within(self.timeout.saturating_mul(times), &mut commit).await {
+                Err(_) if heartbeat.take() => {}
+                answer => return Ok(answer??),
+            }
+        }
     }
 
     pub(crate) async fn facts(&self, wanted: &Wanted) -> Result<Facts> {
@@ -95,7 +103,7 @@ where
     }
 }
 
-impl Debug for Reader {
+impl Debug for Reader<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").field("timeout", &self.timeout).finish_non_exhaustive()
     }

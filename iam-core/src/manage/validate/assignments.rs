@@ -34,7 +34,7 @@ pub(in crate::manage) fn assignment_form(
     key.place.entity().map_or(Ok(()), EntityId::validate).map_err(|problem| ("in", problem))
 }
 
-pub(super) async fn load_all_if_one_role_is_new(draft: &mut Draft) -> Result<bool> {
+pub(super) async fn load_all_if_one_role_is_new(draft: &mut Draft<'_>) -> Result<bool> {
     let is_new = draft.definitions().settings.one_role && !draft.base.settings().one_role;
     if is_new {
         draft.load_assignments(AssignmentFilter::All, [Topic::ANY_ASSIGNMENT]).await?;
@@ -42,7 +42,7 @@ pub(super) async fn load_all_if_one_role_is_new(draft: &mut Draft) -> Result<boo
     Ok(is_new)
 }
 
-pub(super) fn validate(draft: &Draft, one_role_is_new: bool, faults: &mut Faults) {
+pub(super) fn validate(draft: &Draft<'_>, one_role_is_new: bool, faults: &mut Faults) {
     for assignment in draft.assignments.written() {
         validate_role(draft, &assignment.key, faults);
         validate_holder(draft, assignment, faults);
@@ -67,7 +67,7 @@ fn place_in_words(place: &Place) -> String {
         .map_or_else(|| "system-wide".to_owned(), |entity| format!("in {}", Quoted(entity)))
 }
 
-fn validate_role(draft: &Draft, key: &AssignmentKey, faults: &mut Faults) {
+fn validate_role(draft: &Draft<'_>, key: &AssignmentKey, faults: &mut Faults) {
     let (home, site) = (home_of(&key.place), |field| Item::Assignment(key.clone()).field(field));
     if draft.role_beside(&home, &key.role).is_some()
         || home
@@ -92,7 +92,7 @@ fn validate_role(draft: &Draft, key: &AssignmentKey, faults: &mut Faults) {
     });
 }
 
-fn validate_holder(draft: &Draft, assignment: &Assignment, faults: &mut Faults) {
+fn validate_holder(draft: &Draft<'_>, assignment: &Assignment, faults: &mut Faults) {
     let site = |field| Item::Assignment(assignment.key.clone()).field(field);
     match &assignment.key.subject {
         Subject::Everyone => {}
@@ -115,7 +115,7 @@ fn validate_holder(draft: &Draft, assignment: &Assignment, faults: &mut Faults) 
 }
 
 /// An expired assignment leaves room for another.
-fn validate_one_role(draft: &Draft, faults: &mut Faults) {
+fn validate_one_role(draft: &Draft<'_>, faults: &mut Faults) {
     let mut held: HashMap<(&str, &Place), &Name> = HashMap::new();
     for Assignment { key, .. } in draft.assignments.current().filter(|each| each.end() > draft.now)
     {

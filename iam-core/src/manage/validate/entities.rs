@@ -9,7 +9,7 @@ use crate::{Result, limits};
 
 /// Loads the unedited entities that the change could make invalid: all under one that gained a
 /// parent, and all of a type that lost a parent type.
-pub(super) async fn load_affected(draft: &mut Draft) -> Result<Vec<EntityId>> {
+pub(super) async fn load_affected(draft: &mut Draft<'_>) -> Result<Vec<EntityId>> {
     let gained_parent = |entity: &&Entity| {
         draft.entities.stored(&entity.id).is_some_and(|old| !entity.parents.is_subset(&old.parents))
     };
@@ -35,7 +35,7 @@ pub(super) async fn load_affected(draft: &mut Draft) -> Result<Vec<EntityId>> {
     Ok(affected)
 }
 
-pub(super) fn validate(draft: &Draft, affected: &[EntityId], faults: &mut Faults) {
+pub(super) fn validate(draft: &Draft<'_>, affected: &[EntityId], faults: &mut Faults) {
     let affected = || affected.iter().filter_map(|id| draft.entities.get(id));
     draft.entities.written().for_each(|entity| validate_form(entity, draft.definitions(), faults));
     for entity in draft.entities.written().chain(affected()) {

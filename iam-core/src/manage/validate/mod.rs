@@ -18,7 +18,7 @@ use crate::{ErrorKind, Problem, Result, limits};
 const CYCLE_STEPS_SHOWN: usize = 10;
 
 /// Reports the records whose ids are malformed, and takes them out of the draft.
-pub(super) fn drop_malformed(draft: &mut Draft) {
+pub(super) fn drop_malformed(draft: &mut Draft<'_>) {
     let faults = &mut draft.faults;
     draft.assignments.retain_written(|assignment| {
         let site = |field| Item::Assignment(assignment.key.clone()).field(field);
@@ -46,7 +46,7 @@ pub(super) fn drop_malformed(draft: &mut Draft) {
     });
 }
 
-pub(super) async fn all(draft: &mut Draft) -> Result<()> {
+pub(super) async fn all(draft: &mut Draft<'_>) -> Result<()> {
     roles::load_namesakes(draft).await?;
     let affected = entities::load_affected(draft).await?;
     let one_role_is_new = assignments::load_all_if_one_role_is_new(draft).await?;

@@ -23,7 +23,7 @@ pub(in crate::manage) fn assigned_role<'a>(
 }
 
 /// Loads the custom roles that have the name of a new entity role.
-pub(super) async fn load_namesakes(draft: &mut Draft) -> Result<()> {
+pub(super) async fn load_namesakes(draft: &mut Draft<'_>) -> Result<()> {
     let is_new = |key: &&RoleKey| {
         matches!(key.home, RoleHome::EntityType(_))
             && !draft.base.definitions().roles.contains_key(key)
@@ -36,7 +36,7 @@ pub(super) async fn load_namesakes(draft: &mut Draft) -> Result<()> {
     draft.load_custom_roles(RoleFilter::Named(&names)).await
 }
 
-pub(super) fn validate(draft: &Draft, faults: &mut Faults) {
+pub(super) fn validate(draft: &Draft<'_>, faults: &mut Faults) {
     if draft.written_roles.is_empty() {
         return;
     }
@@ -57,7 +57,7 @@ pub(super) fn validate(draft: &Draft, faults: &mut Faults) {
     validate_includes(draft, faults);
 }
 
-fn validate_form(draft: &Draft, role: &Role, faults: &mut Faults) {
+fn validate_form(draft: &Draft<'_>, role: &Role, faults: &mut Faults) {
     let item = Item::Role(role.key.clone());
     faults.check(check_name("role name", role.name()), || item.whole());
     check_optional_text(faults, &item, "description", role.description());
@@ -73,7 +73,7 @@ fn validate_form(draft: &Draft, role: &Role, faults: &mut Faults) {
 }
 
 fn validate_grants(
-    draft: &Draft,
+    draft: &Draft<'_>,
     role: &Role,
     declared: &HashMap<&str, &Scope>,
     faults: &mut Faults,
@@ -122,7 +122,7 @@ fn validate_grants(
     }
 }
 
-fn validate_references(draft: &Draft, role: &Role, faults: &mut Faults) {
+fn validate_references(draft: &Draft<'_>, role: &Role, faults: &mut Faults) {
     let (item, home) = (Item::Role(role.key.clone()), &role.key.home);
     let includes = role.includes.iter().filter(|name| draft.role_beside(home, name).is_none());
     let assigns = role.assigns.iter().filter(|entry| assigned_role(draft, home, entry).is_none());
@@ -153,7 +153,7 @@ fn validate_references(draft: &Draft, role: &Role, faults: &mut Faults) {
 }
 
 /// Names are unique among the roles that can be held in one entity.
-fn validate_custom_homes(draft: &Draft, faults: &mut Faults) {
+fn validate_custom_homes(draft: &Draft<'_>, faults: &mut Faults) {
     let mut counts: BTreeMap<&RoleHome, usize> = BTreeMap::new();
     for custom in draft.custom_roles.current().map(Role::key) {
         *counts.entry(&custom.home).or_default() += 1;
@@ -179,7 +179,7 @@ fn validate_custom_homes(draft: &Draft, faults: &mut Faults) {
     }
 }
 
-fn validate_includes(draft: &Draft, faults: &mut Faults) {
+fn validate_includes(draft: &Draft<'_>, faults: &mut Faults) {
     // All the roles of each home, since a longer chain at the bottom deepens those above it.
     let homes: BTreeSet<&RoleHome> = draft.written_roles.iter().map(RoleKey::home).collect();
     let roles = draft.definitions().all_roles().chain(draft.custom_roles.current());

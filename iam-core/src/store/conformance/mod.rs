@@ -26,11 +26,13 @@ type Store = Arc<dyn PolicyStore>;
 ///
 /// # Panics
 /// At the first thing that the store gets wrong.
-pub async fn run<S: PolicyStore>(empty_store: impl AsyncFn() -> S) {
+pub async fn run<S: PolicyStore + 'static>(empty_store: impl AsyncFn() -> S) {
     macro_rules! cases {
         ($($case:path),+ $(,)?) => {$(
             println!("{}", stringify!($case));
-            $case(Arc::new(empty_store().await)).await;
+            let store = empty_store().await;
+            store.prepare().await.unwrap();
+            $case(Arc::new(store)).await;
         )+};
     }
     cases![

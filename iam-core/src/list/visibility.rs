@@ -1,0 +1,39 @@
+use crate::model::{Location, UserId};
+use crate::store::{Held, Visibility};
+use crate::{Iam, Result};
+
+impl Iam {
+    /// All the ways in which `user` has `permission`. It is for those who write a store's list
+    /// filter; an application calls that filter, such as `visible` of `iam-store-sea`.
+    ///
+    /// # Errors
+    /// As [`Iam::check`].
+    pub async fn visibility(
+        &self,
+        user: impl Into<UserId>,
+        permission: impl AsRef<str>,
+    ) -> Result<Visibility> {
+        let user = user.into();
+        let loaded = self.cache.load(&user, Location::System).await?;
+        let permission = loaded.catalogue.index_of(permission.as_ref())?;
+        let now = self.cache.clock.exact();
+
+        let mut visibility =
+            Visibility { grants: Vec::new(), subjects: Vec::new(), now: now.to_time() };
+        for (subject, holdings) in loaded.standing.by_subject(&user.into(), now) {
+            let (listed, by_role) = holdings.summary();
+            let listed = listed.iter().filter(|holding| holding.end > now);
+            visibility.grants.extend(listed.filter_map(|holding| {
+                Some((Held::At(holding.place.clone()), holding.grants.condition(permission)?))
+            }));
+            let before = visibility.grants.len();
+            visibility.grants.extend(by_role.iter().filter_map(|(role, grants)| {
+                Some((Held::AsAssigned(role.clone()), grants.condition(permission)?))
+            }));
+            if visibility.grants.len() > before {
+                visibility.subjects.push(subject.clone());
+            }
+        }
+        Ok(visibility)
+    }
+}

@@ -1,0 +1,18 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// How a store tells that a long commit is still getting on. Each beat renews its time limit.
+#[derive(Debug, Clone, Default)]
+pub struct Heartbeat(Arc<AtomicBool>);
+
+impl Heartbeat {
+    /// Call this when the database has answered.
+    pub fn beat(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether there was a beat since the last call.
+    pub(super) fn take(&self) -> bool {
+        self.0.swap(false, Ordering::Relaxed)
+    }
+}
