@@ -1,61 +1,91 @@
 use std::path::PathBuf;
 
+use chrono::{DateTime, Utc};
 use clap::{
-    Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, value_parser,
+    Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand,
+    value_parser,
 };
-use iam_core::Target;
+use iam_core::{Target, parse_time};
 
 const AFTER_HELP: &str = "\
 Examples:
   iam test policy.toml
   iam check 42 invoice:view --in org:acme --from policy.toml
   iam report --from grants.csv --from assignments.csv > review.csv
+  iam apply policy.toml --db postgres://app@localhost/app
+  iam assign 42 editor --in org:acme --until 2031-03-04
 
 Exit status: 0 allowed or passed, 1 denied or failed, 2 error.
 Results go to standard output, and all else to standard error.";
 
-/// Check, explain, list and test access policies
+/// Check, explain, test, change and back up access policies
 #[derive(Debug, Parser)]
 #[command(name = "iam", version, after_help = AFTER_HELP)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
 
+    /// Leave the tables as they are before writing, and fail if they are missing or out of date
+    #[arg(long, global = true)]
+    pub(crate) no_migrate: bool,
+
     #[arg(skip)]
     pub(crate) from: Vec<PathBuf>,
+
+    #[arg(skip)]
+    pub(crate) db: Vec<String>,
 }
 
 impl Cli {
-    /// Exits on a usage error. `--from` may stand before the command and after it; as a global
-    /// option, those after it would silently replace those before.
+    /// Exits on a usage error. `--from` and `--db` may stand before the command and after it; as
+    /// global options, those after it would silently replace those before.
     pub(crate) fn read() -> Self {
         let from = Arg::new("from")
             .long("from")
             .value_name("FILE")
             .value_parser(value_parser!(PathBuf))
             .action(ArgAction::Append)
-            .help("A policy file or a CSV file to work on, in memory; repeat it for more, in any order");
-        let matches =
-            Self::command().arg(&from).mut_subcommands(|command| command.arg(&from)).get_matches();
-        let levels =
-            [Some(&matches), matches.subcommand().map(|(_, inner)| inner)].into_iter().flatten();
-        let from = levels
-            .filter_map(|level| level.get_many::<PathBuf>("from"))
-            .flatten()
-            .cloned()
-            .collect();
-        Self { from, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) }
+            .help("A policy or CSV file to read in place of a database; repeat it for more, in any order");
+        let db = Arg::new("db").long("db").value_name("URL").help(
+            "sqlite://FILE or just FILE, postgres://… or mysql://… [default: $IAM_DB, or else iam.db]",
+        );
+        let with_both = |command: clap::Command| {
+            let is_change = Change::has_subcommand(command.get_name());
+            command.arg(&db).arg(from.clone().hide(is_change))
+        };
+        let matches = with_both(Self::command()).mut_subcommands(with_both).get_matches();
+        let cli = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        Self { from: on_both_levels(&matches, "from"), db: on_both_levels(&matches, "db"), ..cli }
     }
+}
+
+fn on_both_levels<T: Clone + Send + Sync + 'static>(matches: &ArgMatches, id: &str) -> Vec<T> {
+    let levels = [Some(matches), matches.subcommand().map(|(_, inner)| inner)];
+    levels
+        .into_iter()
+        .flatten()
+        .filter_map(|level| level.get_many::<T>(id))
+        .flatten()
+        .cloned()
+        .collect()
 }
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
+    #[command(flatten)]
+    Query(Query),
+    #[command(flatten)]
+    Change(Change),
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Query {
     /// Decide one check, or a file of them
     ///
     /// Prints `allow` or `deny`, then the reason. With no place given, only system roles count.
     #[command(
-        override_usage = "iam check USER PERMISSION [--in ENTITY | --anywhere] [--owner USER] --from FILE...\n       \
-                                iam check --batch FILE --from FILE..."
+        override_usage = "iam check USER PERMISSION [--in ENTITY | --anywhere] [--owner USER] [OPTIONS]\n       \
+                                iam check --batch FILE [OPTIONS]"
     )]
     Check {
         #[command(flatten)]
@@ -122,6 +152,86 @@ pub(crate) enum Command {
         /// Casbin's policy file, such as `policy.csv`
         policy: PathBuf,
     },
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Change {
+    /// Apply the catalogue of a policy file, and print the difference
+    ///
+    /// It adds and updates. The file's entities, users and assignments are left to `import`.
+    Apply {
+        /// The policy file; several count as one
+        #[arg(value_name = "POLICY", required = true)]
+        policies: Vec<PathBuf>,
+
+        /// Print the difference, and write nothing
+        #[arg(long)]
+        dry_run: bool,
+
+        /// Also delete what a policy file once declared and this one does not, with its assignments
+        #[arg(long)]
+        prune: bool,
+    },
+
+    /// Load policy and CSV files, all or nothing
+    Import {
+        /// The files, in any order
+        #[arg(value_name = "FILE", required = true)]
+        files: Vec<PathBuf>,
+
+        /// Print the difference, and write nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
+
+    /// Give a user a role
+    Assign {
+        #[command(flatten)]
+        seat: Seat,
+
+        /// When it ends, such as 2031-03-04 or 2031-03-04T17:00:00Z; in UTC unless it has a zone
+        #[arg(long, value_name = "TIME", value_parser = parse_time)]
+        until: Option<DateTime<Utc>>,
+    },
+
+    /// Take a role away from a user
+    Revoke {
+        #[command(flatten)]
+        seat: Seat,
+    },
+
+    /// Make the tables, or bring them up to date
+    Migrate,
+
+    /// Write all that iam keeps in the database, as of one moment, to a file
+    Backup {
+        /// The file to write, or `-` for standard output
+        file: PathBuf,
+    },
+
+    /// Load a backup into an empty database of any kind, all or nothing
+    Restore {
+        /// The backup, or `-` for standard input
+        file: PathBuf,
+
+        /// Drop all that iam keeps in the database first, its audit trail too
+        #[arg(long)]
+        replace: bool,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Seat {
+    /// A user's id
+    #[arg(allow_negative_numbers = true)]
+    pub(crate) user: String,
+
+    /// A role's name
+    pub(crate) role: String,
+
+    /// The entity in which it is held, such as `org:acme`; without it, system-wide
+    #[arg(long = "in", value_name = "ENTITY")]
+    pub(crate) entity: Option<String>,
 }
 
 #[derive(Debug, Args)]

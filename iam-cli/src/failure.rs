@@ -1,6 +1,11 @@
 use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::PathBuf;
+
+use iam_core::Problem;
+
+pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
@@ -8,6 +13,10 @@ pub(crate) enum Failure {
     Iam(#[from] iam_core::Error),
     #[error("input or output failed")]
     Io(#[from] io::Error),
+    #[error("cannot {0} {path}", path = .1.display())]
+    File(&'static str, PathBuf, #[source] io::Error),
+    #[error("{0}\nname a database with `--db URL` or `IAM_DB`, or files with `--from FILE`")]
+    NothingToRead(iam_core::Error),
     #[error("{0}")]
     Usage(&'static str),
 }
@@ -22,8 +31,10 @@ impl Failure {
         {
             return;
         }
-        let message =
-            causes().fold(self.to_string(), |message, cause| format!("{message}: {cause}"));
+        let message = causes().map(ToString::to_string).fold(self.to_string(), |message, cause| {
+            // The database's errors repeat their causes.
+            if message.contains(&cause) { message } else { format!("{message}: {cause}") }
+        });
         message.lines().for_each(|line| tell("error", line));
     }
 }
@@ -31,4 +42,8 @@ impl Failure {
 /// Unlike `eprintln!`, this does not panic when standard error is closed.
 pub(crate) fn tell(label: &str, message: impl Display) {
     let _ = writeln!(io::stderr(), "{label}: {message}");
+}
+
+pub(crate) fn warn(warnings: &[Problem]) {
+    warnings.iter().for_each(|warning| tell("warning", warning));
 }

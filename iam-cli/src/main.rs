@@ -3,15 +3,21 @@
 #![forbid(unsafe_code)]
 
 mod args;
-mod commands;
+mod backup;
+mod changes;
+mod database;
+mod difference;
 mod failure;
+mod files;
 mod progress;
+mod questions;
 
 use std::io::{BufWriter, Write};
 use std::process::ExitCode;
 
-use args::Cli;
-use failure::Failure;
+use args::{Change, Cli, Command};
+use database::Database;
+use failure::{Failure, Result};
 
 const DENIED_OR_FAILED: u8 = 1;
 const ERROR: u8 = 2;
@@ -28,10 +34,27 @@ fn main() -> ExitCode {
 }
 
 /// Whether it was allowed, or passed.
-fn run(cli: &Cli) -> Result<bool, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+fn run(cli: &Cli) -> Result<bool> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let mut output = BufWriter::new(std::io::stdout().lock());
-    let is_good = runtime.block_on(commands::run(cli, &mut output))?;
+    let migrates = !cli.no_migrate || matches!(cli.command, Command::Change(Change::Migrate));
+    let database = match cli.db.as_slice() {
+        [_, _, ..] => return Err(Failure::Usage("`--db` is given more than once")),
+        named => Database::new(named.first().cloned(), migrates),
+    };
+    let result = runtime.block_on(async {
+        match &cli.command {
+            Command::Query(query) => questions::run(query, &cli.from, &database, &mut output).await,
+            Command::Change(change) if cli.from.is_empty() => {
+                changes::run(change, &database, &mut output).await.map(|()| true)
+            }
+            Command::Change(_) => {
+                Err(Failure::Usage("this command works on a database, and takes no `--from`"))
+            }
+        }
+    });
+    runtime.block_on(database.close());
+    let is_good = result?;
     output.flush()?;
     Ok(is_good)
 }

@@ -66,7 +66,7 @@ pub use clock::ManualClock;
 pub use decide::{Catalogue, Chain, Condition, Decision, Explanation, Obstacle, Reason, Right};
 pub use error::{Error, ErrorKind, Problem, Result};
 pub use iam::Iam;
-pub use import::{Source, TestReport, convert_casbin};
+pub use import::{Source, TestReport, convert_casbin, parse_time};
 pub use list::{Holder, WhereCan, WhoCan};
 pub use manage::{Manager, Outcome};
 pub use model::{

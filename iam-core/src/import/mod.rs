@@ -13,3 +13,4 @@ mod times;
 pub use casbin::convert_casbin;
 pub use source::Source;
 pub use test_run::TestReport;
+pub use times::parse_time;

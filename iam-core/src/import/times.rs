@@ -1,8 +1,8 @@
-//! Times as people and spreadsheets write them. A time without a zone is in UTC, and a date alone
-//! means its start, so that an assignment never lasts longer than its source could have meant.
+//! Times as people and spreadsheets write them.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Utc};
 
+use crate::Problem;
 use crate::wording::Quoted;
 
 const DATES: [&str; 11] = [
@@ -21,8 +21,17 @@ const DATES: [&str; 11] = [
 const TIMES: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
 const EXAMPLE: &str = "write it as 2027-03-04 or 2027-03-04T17:00:00Z";
 
+/// Reads a time as the files' `until` is read. One without a zone is in UTC, and a date alone means
+/// its start, so that an assignment never lasts longer than its source could have meant.
+///
+/// # Errors
+/// If it is no time, or could mean two, as `03/04/2027` does.
+pub fn parse_time(text: &str) -> Result<DateTime<Utc>, Problem> {
+    read_time(text).map_err(Problem::invalid)
+}
+
 /// The error is the whole message.
-pub(super) fn parse_time(text: &str) -> Result<DateTime<Utc>, String> {
+pub(super) fn read_time(text: &str) -> Result<DateTime<Utc>, String> {
     let mut readings: Vec<DateTime<Utc>> =
         DATES.iter().filter_map(|format| read_as(text, format)).collect();
     readings.dedup();
@@ -79,7 +88,7 @@ mod tests {
             ("March 4, 2027", "2027-03-04T00:00:00+00:00"),
         ] {
             assert_eq!(
-                parse_time(text).map(|time| time.to_rfc3339()).as_deref(),
+                read_time(text).map(|time| time.to_rfc3339()).as_deref(),
                 Ok(expected),
                 "{text}"
             );
@@ -88,7 +97,7 @@ mod tests {
 
     #[test]
     fn any_other_is_refused() {
-        assert!(parse_time("03/04/2027").unwrap_err().contains("ambiguous"));
+        assert!(read_time("03/04/2027").unwrap_err().contains("ambiguous"));
         for text in [
             "03/04/27",
             "27-03-04",
@@ -98,7 +107,7 @@ mod tests {
             "2027-03-04 17:00 CET",
             "17:00:00",
         ] {
-            assert!(parse_time(text).is_err(), "{text}");
+            assert!(read_time(text).is_err(), "{text}");
         }
     }
 }

@@ -5,7 +5,7 @@ use super::header::Header;
 use super::table::{Row, Table};
 use crate::import::document::{Contents, Origin, agree};
 use crate::import::text::Text;
-use crate::import::times::parse_time;
+use crate::import::times::read_time;
 use crate::manage::Item;
 use crate::model::{Assignment, AssignmentKey, EntityId, Name, Place, RoleKey};
 use crate::wording::{Quoted, quoted_list};
@@ -125,7 +125,7 @@ fn read_assignment(
     let (user, role) = (row.required(header.column("user"))?, row.required(header.column("role"))?);
     let place =
         row.get(header.column("entity")).map_or(Place::System, |entity| Place::from(&*entity));
-    let until = row.get(header.column("until")).map(|text| parse_time(&text)).transpose();
+    let until = row.get(header.column("until")).map(|text| read_time(&text)).transpose();
     let key = AssignmentKey::new(&*user, &*role, place);
     contents.note(origin, || [Item::Assignment(key.clone()).whole()]);
     contents.assign(Assignment::new(key, until.map_err(|message| row.problem(message))?));

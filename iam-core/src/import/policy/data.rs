@@ -7,7 +7,7 @@ use toml::de::DeValue;
 
 use super::reader::{Entry, Fields, Reader, integer};
 use crate::import::document::{EntityPatch, Expectation, UserPatch, agree, declare, test_site};
-use crate::import::times::parse_time;
+use crate::import::times::read_time;
 use crate::manage::Item;
 use crate::model::{
     Assignment, AssignmentKey, EntityId, Name, Place, RoleHome, Subject, UserStatus,
@@ -127,7 +127,7 @@ impl Reader<'_> {
             DeValue::Datetime(time) => Some(time.to_string()),
             other => other.as_str().map(str::to_owned),
         })?;
-        parse_time(&text).map_err(|message| self.report(entry.value.span().start, message)).ok()
+        read_time(&text).map_err(|message| self.report(entry.value.span().start, message)).ok()
     }
 
     fn read_test(&mut self, table: Entry<'_>) -> Option<()> {

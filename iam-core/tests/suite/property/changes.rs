@@ -1,4 +1,5 @@
-//! Random changes in a small world, so that they often meet.
+//! Random changes in a small world, so that they often meet. The SQL store's tests use them too,
+//! and the ids are those that a database may take for one another.
 
 use std::time::Duration;
 
@@ -10,10 +11,19 @@ use iam_core::{
 
 use super::naive::Naive;
 
-pub(super) const USERS: [&str; 5] = ["ann", "ann ", "Ann", "bob", "busy"];
+const BUSY: &str = "0198c0de-0000-7000-8000-00000000b057";
+pub(super) const USERS: [&str; 5] = ["ann", "ann ", "Ann", "7", BUSY];
 pub(super) const TYPES: [&str; 3] = ["org", "team", "vendor"];
-pub(super) const ENTITIES: [&str; 8] =
-    ["org:a", "org:b", "org:c", "team:a", "team:b", "team:c", "vendor:a", "vendor:b"];
+pub(super) const ENTITIES: [&str; 8] = [
+    "org:-8",
+    "org:07",
+    "org:7",
+    "team:A",
+    "team:a",
+    "team:a ",
+    "vendor:0198C0DE-0000-7000-8000-0000000000AB",
+    "vendor:0198c0de-0000-7000-8000-0000000000ab",
+];
 /// The last sorts past the built-in scopes, so a role with it and another is too wide for one word.
 pub(super) const PERMISSIONS: [&str; 7] =
     ["17", "doc:edit", "doc:manage", "doc:page:view", "doc:view", "file:manage", "zone:view"];
@@ -102,7 +112,7 @@ impl Changes<'_> {
             _ => self.pick(&USERS).into(),
         };
         // One user gets enough roles for the evaluator to search them.
-        for _ in 0..if subject == "busy".into() { 6 } else { 1 } {
+        for _ in 0..if subject == BUSY.into() { 6 } else { 1 } {
             let place = if self.rarely() { Place::System } else { self.pick(&ENTITIES).into() };
             let role = self.pick(&["r1", "r2", "r3", "c1"]);
             let until = (self.random.u8(..3) == 0)

@@ -1,31 +1,40 @@
+//! The commands that only read.
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use iam_core::{Iam, PageRequest, Problem, Source, Target, WhoCan, convert_casbin, limits};
-use iam_store_memory::MemoryStore;
+use iam_core::{ErrorKind, Iam, PageRequest, Source, Target, WhoCan, convert_casbin, limits};
 
-use crate::args::{Cli, Command, Question};
-use crate::failure::{Failure, tell};
+use crate::args::{Query, Question};
+use crate::database::Database;
+use crate::failure::{Failure, Result, tell, warn};
+use crate::files::{load, open};
 use crate::progress::Progress;
 
-type Result<T> = std::result::Result<T, Failure>;
-
 /// Whether it was allowed, or passed.
-pub(crate) async fn run(cli: &Cli, output: &mut impl Write) -> Result<bool> {
-    let iam = async || load(&open(&cli.from)?).await;
-    match &cli.command {
-        Command::Check { question: Some(Question { user, permission }), target, .. } => {
+pub(crate) async fn run(
+    query: &Query,
+    from: &[PathBuf],
+    database: &Database,
+    output: &mut impl Write,
+) -> Result<bool> {
+    if database.is_named() && matches!(query, Query::Test { .. } | Query::FromCasbin { .. }) {
+        tell("note", "this command works on files alone, and leaves the database as it is");
+    }
+    let iam = async || instance(from, database).await;
+    match query {
+        Query::Check { question: Some(Question { user, permission }), target, .. } => {
             let explanation = iam().await?.explain(user, permission, target.target()).await?;
             writeln!(output, "{}", explanation.summary())?;
             return Ok(explanation.decision().is_allowed());
         }
-        Command::Explain { question: Question { user, permission }, target } => {
+        Query::Explain { question: Question { user, permission }, target } => {
             let explanation = iam().await?.explain(user, permission, target.target()).await?;
             writeln!(output, "{explanation}")?;
             return Ok(explanation.decision().is_allowed());
         }
-        Command::Test { policy } => return test(policy, &cli.from, output).await,
-        Command::Check { batch, .. } => {
+        Query::Test { policy } => return test(policy, from, output).await,
+        Query::Check { batch, .. } => {
             let checks = batch
                 .as_ref()
                 .ok_or(Failure::Usage("give a user and a permission, or `--batch FILE`"))?;
@@ -33,20 +42,20 @@ pub(crate) async fn run(cli: &Cli, output: &mut impl Write) -> Result<bool> {
             let progress = Progress::bar("checking").beside_output();
             warn(&iam.check_csv(&checks, output, move |share| progress.set_share(share)).await?);
         }
-        Command::WhoCan { permission, target } => {
+        Query::WhoCan { permission, target } => {
             who_can(&iam().await?, permission, target.target(), output).await?
         }
-        Command::WhereCan { question, entity_type } => {
+        Query::WhereCan { question, entity_type } => {
             where_can(&iam().await?, question, entity_type, output).await?
         }
-        Command::Report => {
+        Query::Report => {
             let (iam, progress) = (iam().await?, Progress::spinner("writing").beside_output());
             iam.review_csv(output, |rows| progress.set_rows(rows)).await?;
         }
-        Command::FromCasbin { .. } if !cli.from.is_empty() => {
+        Query::FromCasbin { .. } if !from.is_empty() => {
             return Err(Failure::Usage("`from-casbin` takes no `--from`"));
         }
-        Command::FromCasbin { model, policy } => {
+        Query::FromCasbin { model, policy } => {
             let converted = convert_casbin(&Source::open(model)?, &Source::open(policy)?)?;
             // Loading it once makes sure that no file is printed which is past a limit.
             load(&[Source::new("the converted policy.toml", converted.as_str())]).await?;
@@ -56,26 +65,17 @@ pub(crate) async fn run(cli: &Cli, output: &mut impl Write) -> Result<bool> {
     Ok(true)
 }
 
-fn open(paths: &[PathBuf]) -> Result<Vec<Source>> {
-    Ok(paths.iter().map(Source::open).collect::<iam_core::Result<_>>()?)
-}
-
-async fn load(files: &[Source]) -> Result<Iam> {
-    if files.is_empty() {
-        return Err(Failure::Usage(
-            "there is nothing to work on; name a policy file or CSV files with `--from FILE`",
-        ));
+async fn instance(from: &[PathBuf], database: &Database) -> Result<Iam> {
+    match from {
+        [] => database.to_read().await.map_err(|failure| match failure {
+            Failure::Iam(error) if error.kind() == ErrorKind::NotFound => {
+                Failure::NothingToRead(error)
+            }
+            other => other,
+        }),
+        _ if database.is_named() => Err(Failure::Usage("give `--from` or `--db`, and not both")),
+        _ => load(&open(from)?).await,
     }
-    let progress = Progress::spinner("loading");
-    let iam = Iam::builder(MemoryStore::new()).build().await?;
-    let outcome = iam.system().import(files).await?;
-    drop(progress);
-    warn(outcome.warnings());
-    Ok(iam)
-}
-
-fn warn(warnings: &[Problem]) {
-    warnings.iter().for_each(|warning| tell("warning", warning));
 }
 
 async fn test(policy: &Path, from: &[PathBuf], output: &mut impl Write) -> Result<bool> {

@@ -1,0 +1,89 @@
+//! `backup` and `restore`. The file `-` is standard output, or input.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::path::Path;
+
+use iam_core::ErrorKind;
+use iam_store_sea::Backup;
+use tempfile::NamedTempFile;
+
+use crate::database::Database;
+use crate::failure::{Failure, Result};
+use crate::progress::Progress;
+
+const START_OF_A_BACKUP: &[u8] = br#"{"format":"iam-backup","#;
+
+pub(crate) async fn save(database: &Database, path: &Path, output: &mut impl Write) -> Result<()> {
+    let store = database.store_to_read().await?;
+    if path == Path::new("-") {
+        return Ok(store.backup(output).await.map(drop)?);
+    }
+    let failed = |cause| Failure::File("write", path.to_owned(), cause);
+    if !may_replace(path).map_err(failed)? {
+        return Err(failed(io::Error::other("it exists, and is not a backup")));
+    }
+    // Beside its place and readable by its owner alone; an older backup stays until this is whole.
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let mut file = NamedTempFile::new_in(folder.unwrap_or(Path::new("."))).map_err(failed)?;
+    let progress = Progress::spinner("backing up");
+    let records = store.backup(&mut file).await?;
+    file.as_file().sync_all().map_err(failed)?;
+    file.persist(path).map_err(|error| failed(error.error))?;
+    drop(progress);
+    Ok(writeln!(output, "{records} records backed up")?)
+}
+
+/// `iam backup iam.db` must not be the end of the database.
+fn may_replace(path: &Path) -> io::Result<bool> {
+    if !path.try_exists()? {
+        return Ok(true);
+    }
+    if !path.is_file() {
+        return Ok(false);
+    }
+    let mut start = Vec::new();
+    File::open(path)?.take(START_OF_A_BACKUP.len() as u64).read_to_end(&mut start)?;
+    Ok(START_OF_A_BACKUP.starts_with(&start))
+}
+
+pub(crate) async fn restore(
+    database: &Database,
+    path: &Path,
+    replace: bool,
+    output: &mut impl Write,
+) -> Result<()> {
+    let progress = Progress::spinner("restoring");
+    let file =
+        open_rereadable(path).map_err(|cause| Failure::File("read", path.to_owned(), cause))?;
+    let backup = Backup::verify(file)?;
+    let (records, store) = (backup.records(), database.store_to_write().await?);
+    let restored =
+        if replace { store.restore_replacing(backup).await } else { store.restore(backup).await };
+    restored.map_err(|error| match error.kind() {
+        ErrorKind::AlreadyExists => {
+            Failure::Usage("the database is not empty; `--replace` drops all that iam keeps in it")
+        }
+        _ => error.into(),
+    })?;
+    drop(progress);
+    Ok(writeln!(output, "{records} records restored")?)
+}
+
+/// A backup is read twice, so what comes through a pipe is kept in a temporary file.
+fn open_rereadable(path: &Path) -> io::Result<File> {
+    let mut pipe: Box<dyn Read> = match path {
+        _ if path == Path::new("-") => Box::new(io::stdin()),
+        _ if path.is_file() => return File::open(path),
+        _ => Box::new(File::open(path)?),
+    };
+    let mut copy = tempfile::tempfile()?;
+    // What is no backup is refused by its start, and may have no end.
+    let mut start = Vec::new();
+    pipe.by_ref().take(START_OF_A_BACKUP.len() as u64).read_to_end(&mut start)?;
+    copy.write_all(&start)?;
+    if start == START_OF_A_BACKUP {
+        io::copy(&mut pipe, &mut copy)?;
+    }
+    copy.rewind().map(|()| copy)
+}

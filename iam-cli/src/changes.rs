@@ -1,0 +1,91 @@
+//! The commands that write.
+
+use std::io::Write;
+
+use iam_core::{Iam, Manager, Outcome, Place, Source};
+
+use crate::args::{Change, Seat};
+use crate::database::Database;
+use crate::difference::{self, Detail};
+use crate::failure::{Result, tell, warn};
+use crate::progress::Progress;
+use crate::{backup, files};
+
+pub(crate) async fn run(
+    change: &Change,
+    database: &Database,
+    output: &mut impl Write,
+) -> Result<()> {
+    match change {
+        Change::Migrate => {
+            let applied = database.store_to_write().await?.migrate().await?;
+            writeln!(output, "migrations applied: {applied}; the tables are up to date")?;
+        }
+        Change::Apply { policies, dry_run, prune } => {
+            let load = async |system: Manager<'_>, files: &[Source]| match prune {
+                true => system.apply_and_prune(files).await,
+                false => system.apply(files).await,
+            };
+            let outcome = load_files(database, &files::open(policies)?, *dry_run, load).await?;
+            difference::print(outcome.events(), Detail::Records, output)?;
+        }
+        Change::Import { files, dry_run } => {
+            let load = async |system: Manager<'_>, files: &[Source]| system.import(files).await;
+            let outcome = load_files(database, &files::open(files)?, *dry_run, load).await?;
+            let detail = if *dry_run { Detail::Records } else { Detail::Counts };
+            difference::print(outcome.events(), detail, output)?;
+        }
+        Change::Assign { seat, until } => {
+            let iam = database.to_write().await?;
+            let (system, Seat { user, role, .. }) = (iam.system(), seat);
+            let outcome = match until {
+                Some(until) => system.assign_until(user, role, seat.place(), *until).await?,
+                None => system.assign(user, role, seat.place()).await?,
+            };
+            difference::print(outcome.events(), Detail::Records, output)?;
+            if until
+                .zip(outcome.events().first())
+                .is_some_and(|(until, event)| until <= event.time())
+            {
+                tell("warning", "the end is in the past, so the assignment does not count");
+            }
+        }
+        Change::Revoke { seat } => {
+            let iam = database.to_write().await?;
+            let outcome = iam.system().revoke(&seat.user, &seat.role, seat.place()).await?;
+            difference::print(outcome.events(), Detail::Records, output)?;
+            if !outcome.changed() {
+                tell("warning", "the user did not hold that role there");
+            }
+        }
+        Change::Backup { file } => backup::save(database, file, output).await?,
+        Change::Restore { file, replace } => {
+            backup::restore(database, file, *replace, output).await?
+        }
+    }
+    Ok(())
+}
+
+async fn load_files(
+    database: &Database,
+    files: &[Source],
+    is_dry_run: bool,
+    load: impl AsyncFn(Manager<'_>, &[Source]) -> iam_core::Result<Outcome>,
+) -> Result<Outcome> {
+    let iam: Iam = if is_dry_run { database.to_try().await? } else { database.to_write().await? };
+    let progress = Progress::spinner("loading");
+    let outcome =
+        load(if is_dry_run { iam.system().dry_run() } else { iam.system() }, files).await?;
+    drop(progress);
+    warn(outcome.warnings());
+    if is_dry_run {
+        tell("note", "this is a dry run, and writes nothing");
+    }
+    Ok(outcome)
+}
+
+impl Seat {
+    fn place(&self) -> Place {
+        self.entity.as_ref().map_or(Place::System, Place::from)
+    }
+}

@@ -1,0 +1,106 @@
+//! The database that a command works on.
+
+use std::cell::OnceCell;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use iam_core::{ErrorKind, Iam};
+use iam_store_memory::MemoryStore;
+use iam_store_sea::SeaStore;
+
+use crate::failure::{Failure, Result};
+
+const VARIABLE: &str = "IAM_DB";
+const DEFAULT: &str = "iam.db";
+
+/// A person at a terminal would rather wait for a busy database than start again.
+const TIMEOUT: Duration = Duration::from_secs(60);
+const CLOSING: Duration = Duration::from_secs(5);
+
+pub(crate) struct Database {
+    /// From `--db`.
+    named: Option<String>,
+    migrates: bool,
+    opened: OnceCell<SeaStore>,
+}
+
+impl Database {
+    pub(crate) fn new(named: Option<String>, migrates: bool) -> Self {
+        Self { named, migrates, opened: OnceCell::new() }
+    }
+
+    pub(crate) fn is_named(&self) -> bool {
+        self.named.is_some()
+    }
+
+    /// A SQLite file is created if it is missing, unless migrating is off.
+    pub(crate) async fn store_to_write(&self) -> Result<SeaStore> {
+        if self.migrates { self.open(self.url()?).await } else { self.store_to_read().await }
+    }
+
+    /// Creates nothing, and migrates nothing.
+    pub(crate) async fn store_to_read(&self) -> Result<SeaStore> {
+        let mut url = self.url()?;
+        if url.starts_with("sqlite:") {
+            url = url.replace("mode=rwc", "mode=rw");
+            if !url.contains("?mode=") && !url.contains("&mode=") {
+                url += if url.contains('?') { "&mode=rw" } else { "?mode=rw" };
+            }
+        }
+        Ok(self.open(url).await?.without_migrating())
+    }
+
+    pub(crate) async fn to_read(&self) -> Result<Iam> {
+        instance(self.store_to_read().await?).await
+    }
+
+    pub(crate) async fn to_write(&self) -> Result<Iam> {
+        instance(self.store_to_write().await?).await
+    }
+
+    /// For a dry run, to which a database that the real run would set up is an empty one.
+    pub(crate) async fn to_try(&self) -> Result<Iam> {
+        match self.to_read().await {
+            Err(Failure::Iam(error)) if error.kind() == ErrorKind::NotFound && self.migrates => {
+                Ok(Iam::builder(MemoryStore::new()).build().await?)
+            }
+            result => result,
+        }
+    }
+
+    /// Lets SQLite move its write-ahead log into the file, which can then be copied alone.
+    pub(crate) async fn close(self) {
+        if let Some(store) = self.opened.get() {
+            let _ = tokio::time::timeout(CLOSING, store.connection().close_by_ref()).await;
+        }
+    }
+
+    async fn open(&self, url: String) -> Result<SeaStore> {
+        let store = SeaStore::connect(&url).await?;
+        Ok(self.opened.get_or_init(|| store).clone())
+    }
+
+    fn url(&self) -> Result<String> {
+        let name = match (&self.named, std::env::var(VARIABLE)) {
+            (Some(name), _) => name.clone(),
+            (None, Ok(name)) => name,
+            (None, Err(std::env::VarError::NotPresent)) => DEFAULT.to_owned(),
+            (None, Err(_)) => return Err(Failure::Usage("`IAM_DB` is not UTF-8")),
+        };
+        // An empty variable is more likely a mistake than a wish for the default.
+        if name.is_empty() {
+            return Err(Failure::Usage("the database's name, from `--db` or `IAM_DB`, is empty"));
+        }
+        // A mistyped URL must not become the name of a file, password and all.
+        let is_path = PathBuf::from(&name).is_absolute() || !name.contains([':', '@', '=']);
+        Ok(if is_path {
+            format!("sqlite://{}", name.replace('%', "%25").replace('?', "%3F"))
+        } else {
+            name
+        })
+    }
+}
+
+async fn instance(store: SeaStore) -> Result<Iam> {
+    Ok(Iam::builder(store).store_timeout(TIMEOUT).build().await?)
+}

@@ -1,0 +1,40 @@
+use iam_core::store::Write;
+use iam_core::{Assignment, AuditEvent, Entity, EntityType, Resource, Role, Scope, Settings, User};
+use serde::{Deserialize, Serialize};
+
+/// A line of a backup. A new kind, or a new field in one, takes a new version of the format.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Record {
+    Settings(Settings),
+    Resource(Box<Resource>),
+    Scope(Box<Scope>),
+    EntityType(Box<EntityType>),
+    Role(Box<Role>),
+    Entity(Box<Entity>),
+    User(User),
+    Assignment(Assignment),
+    AuditEvent { number: u64, event: Box<AuditEvent> },
+}
+
+/// What puts a record back.
+pub(super) enum Step {
+    Write(Write),
+    Audit(u64, Box<AuditEvent>),
+}
+
+impl From<Record> for Step {
+    fn from(record: Record) -> Self {
+        Self::Write(match record {
+            Record::Settings(settings) => Write::PutSettings(settings),
+            Record::Resource(resource) => Write::PutResource(resource),
+            Record::Scope(scope) => Write::PutScope(scope),
+            Record::EntityType(entity_type) => Write::PutEntityType(entity_type),
+            Record::Role(role) => Write::PutRole(role),
+            Record::Entity(entity) => Write::PutEntity(entity),
+            Record::User(user) => Write::PutUser(user),
+            Record::Assignment(assignment) => Write::PutAssignment(assignment),
+            Record::AuditEvent { number, event } => return Self::Audit(number, event),
+        })
+    }
+}

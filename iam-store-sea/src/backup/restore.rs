@@ -1,0 +1,117 @@
+use std::fmt::{self, Debug, Formatter};
+use std::io::{Read, Seek, SeekFrom};
+use std::ops::Range;
+
+use iam_core::store::{StoreError, StoreResult};
+use iam_core::{ErrorKind, Result, Revision};
+
+use super::file::{Input, unreadable};
+use super::record::Step;
+use crate::SeaStore;
+use crate::db::{Db, Purpose, begin, failed};
+use crate::log::Head;
+use crate::migrate;
+use crate::write::Writer;
+
+/// A running instance may have seen later revisions than the backup's, even of a database that is
+/// gone. A wide and random gap in the log makes it drop its cache.
+const REVISION_GAP: Range<u64> = 1 << 31..1 << 32;
+
+/// A backup file that was read to its end, and found whole.
+pub struct Backup<R> {
+    file: R,
+    start: u64,
+    records: u64,
+}
+
+impl<R: Read + Seek> Backup<R> {
+    /// Reads all of `file`, which blocks. Its checksum finds damage, but not forgery: restore
+    /// only files that you trust.
+    ///
+    /// # Errors
+    /// If it is not a backup, is damaged or cut off, or was written by a newer release.
+    pub fn verify(mut file: R) -> Result<Self> {
+        let start = file.stream_position().map_err(unreadable)?;
+        let (mut input, mut records) = (Input::start(&mut file)?, 0);
+        while input.next()?.is_some() {
+            records += 1;
+        }
+        Ok(Self { file, start, records })
+    }
+
+    /// How many records it holds.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+}
+
+impl<R> Debug for Backup<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Backup").field("records", &self.records).finish_non_exhaustive()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Content {
+    Refuse,
+    Replace,
+}
+
+impl SeaStore {
+    /// Loads a backup from any of the databases, whole or not at all. It migrates first, unless
+    /// that is [left to a deploy step](Self::without_migrating).
+    ///
+    /// # Errors
+    /// [`ErrorKind::AlreadyExists`] if anything was ever committed to this store. Also if the
+    /// database is out of reach, or the file has changed since it was verified.
+    pub async fn restore(&self, backup: Backup<impl Read + Seek>) -> Result<()> {
+        Ok(self.load(backup, Content::Refuse).await?)
+    }
+
+    /// As [`Self::restore`], in place of all that the store holds, its audit trail too. Running
+    /// instances follow as they follow any change.
+    ///
+    /// # Errors
+    /// If the database is out of reach, or the file has changed since it was verified.
+    pub async fn restore_replacing(&self, backup: Backup<impl Read + Seek>) -> Result<()> {
+        Ok(self.load(backup, Content::Replace).await?)
+    }
+
+    async fn load(
+        &self,
+        mut backup: Backup<impl Read + Seek>,
+        content: Content,
+    ) -> StoreResult<()> {
+        backup.file.seek(SeekFrom::Start(backup.start)).map_err(unreadable)?;
+        let mut input = Input::start(backup.file)?;
+        iam_core::store::PolicyStore::prepare(self).await?;
+
+        let transaction = begin(self.connection(), Purpose::Write).await?;
+        let db = Db::transaction(&transaction)?;
+        let old = Head::lock(db).await?;
+        migrate::require_known(db).await?;
+        if content == Content::Refuse && old.revision != Revision::default() {
+            let message = "the store is not empty, and a restore would replace all that it holds";
+            return Err(StoreError::Refused(ErrorKind::AlreadyExists, message.into()));
+        }
+
+        let (mut writer, mut last_event) = (Writer::new(db), old.last_event);
+        writer.clear().await?;
+        db.run_sql("DELETE FROM iam_changes").await?;
+        while let Some(record) = input.next()? {
+            match record.into() {
+                Step::Write(write) => writer.write(write).await?,
+                Step::Audit(number, event) => {
+                    last_event = last_event.max(number);
+                    writer.audit(number, &event).await?;
+                }
+            }
+        }
+        // The backup's store may have grown past what one commit may add.
+        writer.finish(u64::MAX).await?;
+
+        let revision = old.revision.max(input.revision).number() + fastrand::u64(REVISION_GAP);
+        Head { revision: Revision::new(revision), last_event }.save(db).await?;
+        transaction.commit().await.map_err(failed)
+    }
+}

@@ -1,0 +1,84 @@
+use std::io::Write;
+use std::sync::Arc;
+
+use iam_core::store::{AssignmentFilter, EntityFilter, RoleFilter, StoreResult, Wanted};
+use iam_core::{Assignment, AuditEvent, Entity, Result, Role, User};
+
+use super::file::Output;
+use super::record::Record;
+use crate::db::{Db, Purpose, begin, failed};
+use crate::{SeaStore, migrate, read};
+
+const PAGE: usize = 2000;
+
+impl SeaStore {
+    /// Writes all that the store holds, as it was at one moment, and gives the number of records.
+    /// It holds a page at a time, and writes to `file` without yielding. Changes go on meanwhile.
+    ///
+    /// # Errors
+    /// If the database is out of reach, its tables are not exactly this release's, or `file`
+    /// fails. What was written by then is no backup: [`Backup::verify`](crate::Backup::verify)
+    /// refuses it.
+    pub async fn backup(&self, file: impl Write) -> Result<u64> {
+        let transaction = begin(self.connection(), Purpose::Snapshot).await?;
+        let records = save(Db::transaction(&transaction)?, file).await?;
+        transaction.rollback().await.map_err(failed)?;
+        Ok(records)
+    }
+}
+
+async fn save(db: Db<'_>, file: impl Write) -> StoreResult<u64> {
+    migrate::require_known(db).await?;
+    let mut wanted = Wanted::default();
+    wanted.definitions = true;
+    let facts = read::facts(db, &wanted).await?;
+    let catalogue = facts.definitions.unwrap_or_default();
+
+    let mut output = Output::start(file, facts.revision)?;
+    output.add([Record::Settings(catalogue.settings)].into_iter())?;
+    output.add(catalogue.resources.into_values().map(|each| Record::Resource(each.into())))?;
+    output.add(catalogue.scopes.into_values().map(|each| Record::Scope(each.into())))?;
+    output.add(catalogue.entity_types.into_values().map(|each| Record::EntityType(each.into())))?;
+    output.add(
+        catalogue.roles.into_values().map(|each| Record::Role(Arc::unwrap_or_clone(each).into())),
+    )?;
+
+    let entities = |last: Option<Entity>| async move {
+        read::entities(db, EntityFilter::All, None, last.as_ref().map(Entity::id), PAGE).await
+    };
+    copy(&mut output, entities, |entity| Record::Entity(entity.into())).await?;
+    let roles = |last: Option<Role>| async move {
+        read::custom_roles(db, RoleFilter::All, last.as_ref().map(Role::key), PAGE).await
+    };
+    copy(&mut output, roles, |role| Record::Role(role.into())).await?;
+    let users = |last: Option<User>| async move {
+        read::users(db, last.as_ref().map(User::id), PAGE).await
+    };
+    copy(&mut output, users, Record::User).await?;
+    let assignments = |last: Option<Assignment>| async move {
+        read::assignments(db, AssignmentFilter::All, last.as_ref().map(Assignment::key), PAGE).await
+    };
+    copy(&mut output, assignments, Record::Assignment).await?;
+    let events = |last: Option<(u64, AuditEvent)>| {
+        read::audit_events(db, last.map(|(number, _)| number), PAGE)
+    };
+    copy(&mut output, events, |(number, event)| Record::AuditEvent { number, event: event.into() })
+        .await?;
+    output.finish()
+}
+
+async fn copy<T: Clone, F: Future<Output = StoreResult<Vec<T>>>>(
+    output: &mut Output<impl Write>,
+    page_after: impl Fn(Option<T>) -> F,
+    record: fn(T) -> Record,
+) -> StoreResult<()> {
+    let mut last = None;
+    loop {
+        let page = page_after(last).await?;
+        last = page.get(PAGE - 1).cloned();
+        output.add(page.into_iter().map(record))?;
+        if last.is_none() {
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Opening a database by URL. SeaORM's own way puts the URL, password and all, into its errors.
+
+use iam_core::ErrorKind;
+use iam_core::store::{StoreError, StoreResult};
+use sea_orm::DatabaseConnection;
+
+pub(crate) async fn open(url: &str) -> StoreResult<DatabaseConnection> {
+    let feature = match url.split_once(':').map(|(scheme, _)| scheme) {
+        Some("sqlite") => "sqlite",
+        Some("postgres" | "postgresql") => "postgres",
+        Some("mysql" | "mariadb") => "mysql",
+        _ => return Err(invalid("it must start with `sqlite:`, `postgres://` or `mysql://`")),
+    };
+    match feature {
+        #[cfg(feature = "sqlite")]
+        "sqlite" => crate::sqlite::open(url).await,
+        #[cfg(feature = "postgres")]
+        "postgres" => Ok(server::<sea_orm::sqlx::Postgres>(url).await?.into()),
+        #[cfg(feature = "mysql")]
+        "mysql" => Ok(server::<sea_orm::sqlx::MySql>(url).await?.into()),
+        _ => Err(StoreError::Refused(
+            ErrorKind::Unsupported,
+            format!("this database needs the feature `{feature}` of iam-store-sea"),
+        )),
+    }
+}
+
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+async fn server<D: sea_orm::sqlx::Database>(url: &str) -> StoreResult<sea_orm::sqlx::Pool<D>> {
+    use sea_orm::sqlx::pool::PoolOptions;
+    use sea_orm::sqlx::{ConnectOptions, Connection};
+
+    use crate::db::failed;
+
+    const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
+
+    let options: <D::Connection as Connection>::Options = url.parse().map_err(invalid)?;
+    let options = options.disable_statement_logging();
+    // A pool would try until its time is up, and then not say what was wrong.
+    let first = tokio::time::timeout(TIMEOUT, options.connect()).await;
+    let first =
+        first.map_err(|_| failed(format!("the server did not answer within {TIMEOUT:?}")))?;
+    first.map_err(failed)?.close().await.map_err(failed)?;
+    Ok(PoolOptions::new().acquire_timeout(TIMEOUT).connect_lazy_with(options))
+}
+
+pub(crate) fn invalid(cause: impl std::fmt::Display) -> StoreError {
+    StoreError::Refused(ErrorKind::Invalid, format!("the database URL is not valid: {cause}"))
+}

@@ -1,0 +1,181 @@
+//! Running statements, on the pool or in a transaction.
+
+use std::sync::Weak;
+
+use iam_core::store::{Heartbeat, StoreError, StoreResult};
+use sea_orm::{
+    ConnectionTrait, DatabaseConnection, DatabaseTransaction, IsolationLevel, QueryResult,
+    SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait, TryGetable,
+};
+use serde::de::DeserializeOwned;
+
+use crate::sql::{Dialect, Params};
+
+pub(crate) fn failed(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> StoreError {
+    StoreError::Unavailable(cause.into())
+}
+
+#[derive(Clone, Copy)]
+enum Connection<'a> {
+    Pool(&'a DatabaseConnection),
+    Transaction(&'a DatabaseTransaction),
+}
+
+/// Who waits for a commit.
+pub(crate) struct Caller {
+    pub(crate) heartbeat: Heartbeat,
+    pub(crate) is_waiting: Weak<()>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Db<'a> {
+    pub(crate) dialect: Dialect,
+    connection: Connection<'a>,
+    caller: Option<&'a Caller>,
+}
+
+impl<'a> Db<'a> {
+    pub(crate) fn pool(pool: &'a DatabaseConnection) -> StoreResult<Self> {
+        // SeaORM panics if it is asked for the backend of this one.
+        if matches!(pool.inner, sea_orm::DatabaseConnectionType::Disconnected) {
+            return Err(failed("the connection was never opened"));
+        }
+        let dialect = Dialect::of(pool.get_database_backend())?;
+        Ok(Self { dialect, connection: Connection::Pool(pool), caller: None })
+    }
+
+    pub(crate) fn transaction(transaction: &'a DatabaseTransaction) -> StoreResult<Self> {
+        let dialect = Dialect::of(transaction.get_database_backend())?;
+        Ok(Self { dialect, connection: Connection::Transaction(transaction), caller: None })
+    }
+
+    /// Makes each statement a beat of the caller's heartbeat, and the last if they have gone.
+    pub(crate) fn reporting_to(self, caller: &'a Caller) -> Self {
+        Self { caller: Some(caller), ..self }
+    }
+
+    pub(crate) fn params(self) -> Params {
+        Params::new(self.dialect)
+    }
+
+    pub(crate) async fn rows(self, statement: Statement) -> StoreResult<Vec<Row>> {
+        let rows = match self.connection {
+            Connection::Pool(pool) if self.dialect == Dialect::MySql => {
+                let pool = pool.clone();
+                uncancelled(async move { pool.query_all_raw(statement).await.map_err(failed) })
+                    .await?
+            }
+            Connection::Pool(pool) => pool.query_all_raw(statement).await.map_err(failed)?,
+            Connection::Transaction(transaction) => {
+                transaction.query_all_raw(statement).await.map_err(failed)?
+            }
+        };
+        self.report_progress()?;
+        Ok(rows.into_iter().map(|result| Row { result, dialect: self.dialect }).collect())
+    }
+
+    pub(crate) async fn row(self, statement: Statement) -> StoreResult<Row> {
+        self.rows(statement).await?.pop().ok_or_else(|| failed("a table of the store lacks a row"))
+    }
+
+    /// The first column of each row, as JSON.
+    pub(crate) async fn records<T: DeserializeOwned>(
+        self,
+        statement: Statement,
+    ) -> StoreResult<Vec<T>> {
+        self.rows(statement).await?.iter().map(|row| row.record(0)).collect()
+    }
+
+    /// Gives the number of rows that it changed.
+    pub(crate) async fn run(self, statement: Statement) -> StoreResult<u64> {
+        let Connection::Transaction(transaction) = self.connection else {
+            return Err(failed("a write needs a transaction"));
+        };
+        let result = transaction.execute_raw(statement).await.map_err(failed)?;
+        self.report_progress()?;
+        Ok(result.rows_affected())
+    }
+
+    fn report_progress(self) -> StoreResult<()> {
+        let Some(caller) = self.caller else { return Ok(()) };
+        caller.heartbeat.beat();
+        if caller.is_waiting.strong_count() == 0 {
+            Err(failed("the caller has given up"))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) async fn run_sql(self, sql: impl Into<String>) -> StoreResult<()> {
+        self.run(self.params().statement(sql)).await.map(drop)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Each statement sees all that was committed before it. On SQLite this takes the write lock
+    /// at once, as a transaction that has read can no longer wait for it.
+    Write,
+    /// All statements see the same.
+    Snapshot,
+}
+
+pub(crate) async fn begin(
+    pool: &DatabaseConnection,
+    purpose: Purpose,
+) -> StoreResult<DatabaseTransaction> {
+    let mut options = TransactionOptions::default();
+    match (Db::pool(pool)?.dialect, purpose) {
+        (Dialect::Sqlite, Purpose::Write) => {
+            options.sqlite_transaction_mode = Some(SqliteTransactionMode::Immediate)
+        }
+        (Dialect::Sqlite, Purpose::Snapshot) => {}
+        (_, Purpose::Write) => options.isolation_level = Some(IsolationLevel::ReadCommitted),
+        (_, Purpose::Snapshot) => options.isolation_level = Some(IsolationLevel::RepeatableRead),
+    }
+
+    let pool = pool.clone();
+    uncancelled(async move { pool.begin_with_options(options).await.map_err(failed) }).await
+}
+
+/// Runs `work` to its end even if the caller goes away, as one does whose client hangs up.
+///
+/// Cancelled halfway, sqlx gives a MySQL connection back to the pool with an answer unread, or
+/// inside a transaction. Its next user would hang, or read an old snapshot.
+pub(crate) async fn uncancelled<T: Send + 'static>(
+    work: impl Future<Output = StoreResult<T>> + Send + 'static,
+) -> StoreResult<T> {
+    tokio::runtime::Handle::try_current().map_err(failed)?.spawn(work).await.map_err(failed)?
+}
+
+pub(crate) struct Row {
+    result: QueryResult,
+    dialect: Dialect,
+}
+
+impl Row {
+    pub(crate) fn get<T: TryGetable>(&self, column: usize) -> StoreResult<T> {
+        self.result.try_get_by_index(column).map_err(failed)
+    }
+
+    pub(crate) fn count(&self, column: usize) -> StoreResult<u64> {
+        u64::try_from(self.get::<i64>(column)?).map_err(failed)
+    }
+
+    pub(crate) fn text(&self, column: usize) -> StoreResult<String> {
+        match self.dialect {
+            Dialect::MySql => String::from_utf8(self.get(column)?).map_err(failed),
+            Dialect::Sqlite | Dialect::Postgres => self.get(column),
+        }
+    }
+
+    pub(crate) fn record<T: DeserializeOwned>(&self, column: usize) -> StoreResult<T> {
+        serde_json::from_str(&self.text(column)?)
+            .map_err(|cause| failed(format!("a stored record is damaged: {cause}")))
+    }
+}
+
+/// A count as a `BIGINT`. One that does not fit is more than any that is stored.
+pub(crate) fn bigint(count: impl TryInto<i64>) -> i64 {
+    count.try_into().unwrap_or(i64::MAX)
+}

@@ -1,0 +1,75 @@
+use iam_core::store::StoreError;
+use iam_core::{ErrorKind, Iam, Result, UserId};
+use sea_orm::DatabaseTransaction;
+
+use crate::db::{Purpose, begin, failed};
+use crate::{Joined, SeaStore, VisibleBuilder};
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for iam_core::Iam {}
+}
+
+/// What an [`Iam`] on a [`SeaStore`] can do besides.
+pub trait IamExt: sealed::Sealed {
+    /// A condition for the host's own query: the rows on which [`Iam::check`] allows `user` the
+    /// `permission`. Name the columns, then await it.
+    fn visible(&self, user: impl Into<UserId>, permission: impl AsRef<str>) -> VisibleBuilder<'_>;
+
+    /// Begins a transaction on the store's pool that can always be [joined](Self::join): it is
+    /// `IMMEDIATE` on SQLite, and `READ COMMITTED` elsewhere.
+    ///
+    /// # Errors
+    /// If the database is out of reach, or the store is not a [`SeaStore`].
+    fn begin(&self) -> impl Future<Output = Result<DatabaseTransaction>> + Send;
+
+    /// Makes changes part of `transaction`, which is any of the host's on the store's database.
+    ///
+    /// ```
+    /// # use iam_store_sea::IamExt;
+    /// # use sea_orm::ConnectionTrait;
+    /// # async fn example(iam: iam_core::Iam) -> Result<(), Box<dyn std::error::Error>> {
+    /// let transaction = iam.begin().await?;
+    /// transaction.execute_unprepared("INSERT INTO project (id) VALUES (7)").await?;
+    /// iam.join(&transaction).system().assign("42", "owner", "project:7").await?;
+    /// iam.commit(transaction).await?;
+    /// # Ok(()) }
+    /// ```
+    fn join<'a>(&'a self, transaction: &'a DatabaseTransaction) -> Joined<'a>;
+
+    /// Commits `transaction`, and makes this instance obey its changes at once. If it is committed
+    /// in another way, they are obeyed as soon as another instance's would be, or at
+    /// [`Iam::catch_up`].
+    ///
+    /// # Errors
+    /// If the commit fails.
+    fn commit(&self, transaction: DatabaseTransaction) -> impl Future<Output = Result<()>> + Send;
+}
+
+impl IamExt for Iam {
+    fn visible(&self, user: impl Into<UserId>, permission: impl AsRef<str>) -> VisibleBuilder<'_> {
+        VisibleBuilder::new(self, user.into(), permission.as_ref().into())
+    }
+
+    async fn begin(&self) -> Result<DatabaseTransaction> {
+        Ok(begin(store_of(self)?.connection(), Purpose::Write).await?)
+    }
+
+    fn join<'a>(&'a self, transaction: &'a DatabaseTransaction) -> Joined<'a> {
+        Joined::new(self, transaction)
+    }
+
+    async fn commit(&self, transaction: DatabaseTransaction) -> Result<()> {
+        transaction.commit().await.map_err(failed)?;
+        // The commit stands even if this fails, so the failure falls on the checks.
+        if let Err(error) = self.catch_up().await {
+            tracing::warn!(%error, "cannot catch up with a commit; checks wait for the store");
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn store_of(iam: &Iam) -> Result<&SeaStore> {
+    let message = "this needs an instance that was built on a `SeaStore`";
+    iam.store().ok_or_else(|| StoreError::Refused(ErrorKind::Unsupported, message.into()).into())
+}

@@ -1,0 +1,74 @@
+//! Choosing the form of a filter. Both forms give the same rows, so an old or a missing answer here
+//! costs only time.
+
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use foldhash::quality::RandomState;
+use iam_core::store::StoreResult;
+use moka::future::Cache;
+use sea_orm::sea_query::Query;
+
+use super::plan::Plan;
+use super::render::{self, Breadth};
+use crate::db::{Db, bigint};
+
+/// Up to this many entities are always few.
+const FEW: u64 = 32;
+/// From this many on they are always many.
+const MANY: u64 = 10_000;
+/// In between they are many if they are more than one in this many of their type. A page then
+/// takes about that many look-ups for each of its rows.
+const SHARE: u64 = 16;
+
+const REMEMBERED: u64 = 20_000;
+const REMEMBERED_FOR: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(1);
+
+pub(crate) struct Breadths {
+    hasher: RandomState,
+    known: Cache<u64, Breadth>,
+}
+
+impl Breadths {
+    pub(crate) fn new() -> Self {
+        let known = Cache::builder().max_capacity(REMEMBERED).time_to_live(REMEMBERED_FOR).build();
+        Self { hasher: RandomState::default(), known }
+    }
+
+    pub(super) async fn of(&self, db: Db<'_>, plan: &Plan, entity_type: &str) -> Breadth {
+        if plan.candidates.is_empty() {
+            return Breadth::Narrow;
+        }
+        let key = self.hasher.hash_one((&plan.candidates, &plan.subjects, entity_type));
+        let measured = self.known.optionally_get_with(key, async {
+            let measured = tokio::time::timeout(TIMEOUT, measure(db, plan, entity_type)).await;
+            measured
+                .ok()?
+                .inspect_err(|error| tracing::warn!(?error, "cannot size a list filter"))
+                .ok()
+        });
+        // The narrow form never reads rows that the user has no business with.
+        measured.await.unwrap_or(Breadth::Narrow)
+    }
+}
+
+async fn measure(db: Db<'_>, plan: &Plan, entity_type: &str) -> StoreResult<Breadth> {
+    let count = render::count(db.dialect, plan, entity_type, bigint(MANY));
+    let reached =
+        db.row(db.dialect.backend().build(Query::select().expr(count))).await?.count(0)?;
+    if reached <= FEW {
+        return Ok(Breadth::Narrow);
+    }
+    if reached >= MANY {
+        return Ok(Breadth::Wide);
+    }
+    let mut params = db.params();
+    let (is_of_type, limit) =
+        (params.is_of_type("id", entity_type), params.bind(bigint(reached * SHARE)));
+    let sql = format!(
+        "SELECT COUNT(*) FROM (SELECT 1 FROM iam_entities WHERE {is_of_type} LIMIT {limit}) some_of"
+    );
+    let all = db.row(params.statement(sql)).await?.count(0)?;
+    Ok(if all < reached * SHARE { Breadth::Wide } else { Breadth::Narrow })
+}

@@ -1,0 +1,131 @@
+//! The list filter. The evaluator says which roles give the user the permission, and where; the
+//! database works out which rows those places reach.
+
+mod breadth;
+mod column;
+mod plan;
+mod render;
+
+use std::pin::Pin;
+
+use iam_core::store::StoreError;
+use iam_core::{ErrorKind, Iam, Name, Result, UserId};
+use sea_orm::sea_query::{Condition, Expr};
+
+pub(crate) use breadth::Breadths;
+pub use column::IdColumn;
+
+use crate::ext::store_of;
+use crate::sql::Dialect;
+use column::Column;
+use plan::Plan;
+use render::Breadth;
+
+/// Describes the host's rows to the list filter. [`IamExt::visible`](crate::IamExt::visible) gives
+/// it, and awaiting it gives the [`Visible`].
+///
+/// # Errors
+/// As [`Iam::check`], and if the entity type is not declared, a column cannot hold ids or is named
+/// twice, or the store is not a [`SeaStore`](crate::SeaStore).
+#[derive(Debug)]
+#[must_use = "await it, and filter a query by the result"]
+pub struct VisibleBuilder<'a> {
+    iam: &'a Iam,
+    user: UserId,
+    permission: Name,
+    entities: Vec<(Name, IdColumn)>,
+    owners: Vec<IdColumn>,
+}
+
+impl<'a> VisibleBuilder<'a> {
+    pub(crate) fn new(iam: &'a Iam, user: UserId, permission: Name) -> Self {
+        Self { iam, user, permission, entities: Vec::new(), owners: Vec::new() }
+    }
+
+    /// The column with the id of the entity that each row is, or lies in: `7` for `org:7`. Without
+    /// it, and where it is `NULL`, a row is in no entity, so that only system roles count.
+    pub fn entity(mut self, entity_type: impl Into<Name>, column: impl Into<IdColumn>) -> Self {
+        self.entities.push((entity_type.into(), column.into()));
+        self
+    }
+
+    /// The column with the id of each row's owner. Without it, `own` grants show nothing.
+    pub fn owner(mut self, column: impl Into<IdColumn>) -> Self {
+        self.owners.push(column.into());
+        self
+    }
+
+    async fn build(mut self) -> Result<Visible> {
+        let store = store_of(self.iam)?;
+        let (entity, owner) = (self.entities.pop(), self.owners.pop());
+        if !(self.entities.is_empty() && self.owners.is_empty()) {
+            let message = "a filter takes one entity column and one owner column; for more, \
+                           combine several filters";
+            return Err(StoreError::Refused(ErrorKind::Invalid, message.into()).into());
+        }
+        let owner = owner.map(IdColumn::checked).transpose()?;
+        let entity = match entity {
+            Some((name, column)) => {
+                self.iam.catalogue().await?.entity_type(&name)?;
+                Some((name, column.checked()?))
+            }
+            None => None,
+        };
+
+        let visibility = self.iam.visibility(&self.user, &self.permission).await?;
+        let db = store.db()?;
+        let owner =
+            owner.and_then(|column| Some((column.value_of(&self.user, db.dialect)?, column)));
+        let plan = Plan::new(&visibility, owner.is_some())?;
+        let breadth = match &entity {
+            Some((name, _)) => store.shared.breadths.of(db, &plan, name).await,
+            None => Breadth::Narrow,
+        };
+        Ok(Visible { dialect: db.dialect, plan, breadth, entity, owner })
+    }
+}
+
+impl<'a> IntoFuture for VisibleBuilder<'a> {
+    type Output = Result<Visible>;
+    type IntoFuture = Pin<Box<dyn Future<Output = Result<Visible>> + Send + 'a>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(self.build())
+    }
+}
+
+/// The rows that a user may see. Give it to SeaORM's `filter`, or make a sea-query [`Expr`] or
+/// [`Condition`] of it, for a query on the store's database.
+///
+/// Like an [`Access`](iam_core::Access) it is for one request: the user's rights in it are as
+/// fresh as a check's when it was made.
+#[derive(Debug, Clone)]
+#[must_use = "it filters nothing until a query uses it"]
+pub struct Visible {
+    dialect: Dialect,
+    plan: Plan,
+    breadth: Breadth,
+    entity: Option<(Name, Column)>,
+    /// With the user's id as that column would hold it; `None` too if it cannot.
+    owner: Option<(sea_orm::Value, Column)>,
+}
+
+impl Visible {
+    /// Tunes it for a query that reads every visible row, such as a count or a sum. The rows are
+    /// the same; as it comes, it is tuned for a page.
+    pub fn unpaged(self) -> Self {
+        Self { breadth: Breadth::Narrow, ..self }
+    }
+}
+
+impl From<Visible> for Expr {
+    fn from(visible: Visible) -> Self {
+        render::condition(visible)
+    }
+}
+
+impl From<Visible> for Condition {
+    fn from(visible: Visible) -> Self {
+        Expr::from(visible).into()
+    }
+}

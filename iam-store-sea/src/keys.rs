@@ -1,0 +1,80 @@
+//! How keys are spelt in columns. Each spelling sorts as its key does, and none may ever change.
+
+use chrono::DateTime;
+use iam_core::store::{StoreError, StoreResult};
+use iam_core::{Assignment, AssignmentKey, Place, RoleHome, Subject};
+use sea_orm::Value;
+use uuid::Uuid;
+
+use crate::db::{Row, failed};
+use crate::sql::Dialect;
+
+pub(crate) const EVERYONE: &str = "everyone";
+pub(crate) const MEMBERS: &str = "members:";
+const USER: &str = "user:";
+
+/// The kinds of row in `iam_catalogue`.
+pub(crate) mod kind {
+    pub(crate) const SETTINGS: &str = "settings";
+    pub(crate) const RESOURCE: &str = "resource";
+    pub(crate) const SCOPE: &str = "scope";
+    pub(crate) const ENTITY_TYPE: &str = "entity_type";
+    pub(crate) const ROLE: &str = "role";
+}
+
+pub(crate) fn subject(subject: &Subject) -> StoreResult<String> {
+    match subject {
+        Subject::Everyone => Ok(EVERYONE.to_owned()),
+        Subject::MembersOf(entity) => Ok([MEMBERS, entity].concat()),
+        Subject::User(user) => Ok([USER, user].concat()),
+        _ => Err(StoreError::Unsupported),
+    }
+}
+
+pub(crate) fn place(place: &Place) -> StoreResult<&str> {
+    match place {
+        Place::System => Ok(""),
+        Place::Entity(entity) => Ok(entity),
+        _ => Err(StoreError::Unsupported),
+    }
+}
+
+pub(crate) fn home(home: &RoleHome) -> StoreResult<&str> {
+    match home {
+        RoleHome::System => Ok(""),
+        RoleHome::EntityType(name) => Ok(name),
+        RoleHome::Entity(entity) => Ok(entity),
+        _ => Err(StoreError::Unsupported),
+    }
+}
+
+pub(crate) fn parse_subject(text: &str) -> StoreResult<Subject> {
+    let user = || text.strip_prefix(USER).map(Subject::from);
+    let members = || text.strip_prefix(MEMBERS).map(Subject::members_of);
+    let subject = (text == EVERYONE).then_some(Subject::Everyone).or_else(user).or_else(members);
+    subject.ok_or_else(|| failed("a stored assignment has an unknown kind of subject"))
+}
+
+/// From a row that starts with subject, place, role and end.
+pub(crate) fn parse_assignment(row: &Row) -> StoreResult<Assignment> {
+    let place = Some(row.text(1)?).filter(|id| !id.is_empty()).map_or(Place::System, Place::from);
+    let until = row.get::<Option<i64>>(3)?.map(|micros| {
+        DateTime::from_timestamp_micros(micros)
+            .ok_or_else(|| failed("a stored assignment has an impossible end"))
+    });
+    let key = AssignmentKey::new(parse_subject(&row.text(0)?)?, row.text(2)?, place);
+    Ok(Assignment::new(key, until.transpose()?))
+}
+
+/// The integer that is written exactly so, if a column can hold it. `007` is not 7: a check tells
+/// the two apart.
+pub(crate) fn as_integer(id: &str, dialect: Dialect) -> Option<Value> {
+    let number: i128 = id.parse().ok().filter(|number: &i128| number.to_string() == id)?;
+    let unsigned = || u64::try_from(number).ok().filter(|_| dialect == Dialect::MySql);
+    i64::try_from(number).ok().map(Value::from).or_else(|| unsigned().map(Value::from))
+}
+
+/// The UUID that is written exactly so: in lower case, with hyphens.
+pub(crate) fn as_uuid(id: &str) -> Option<Uuid> {
+    Uuid::try_parse(id).ok().filter(|uuid| uuid.to_string() == id)
+}

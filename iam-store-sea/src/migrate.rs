@@ -1,0 +1,128 @@
+//! Bringing the tables up to date. SeaORM's migrator is not used: two of them do not exclude each
+//! other, and it refuses a database that a newer release has migrated.
+
+use iam_core::ErrorKind;
+use iam_core::store::{StoreError, StoreResult};
+use sea_orm::DatabaseConnection;
+
+use crate::db::{Db, Purpose, begin, bigint, failed, uncancelled};
+use crate::schema::{MIGRATIONS, migrations_table};
+use crate::sql::Dialect;
+
+const LATEST: u64 = MIGRATIONS.len() as u64;
+
+/// Arbitrary, and the same in every release.
+const POSTGRES_LOCK: i64 = 0x6961_6d5f_6d69_6772;
+/// MySQL's locks are the server's, and their names are short.
+const MYSQL_LOCK: &str = "CONCAT('iam_', LEFT(SHA2(DATABASE(), 256), 32))";
+const MYSQL_LOCK_SECONDS: u32 = 600;
+
+/// Applies the migrations that the database lacks, and gives their number.
+pub(crate) async fn migrate(pool: &DatabaseConnection) -> StoreResult<u64> {
+    if version(Db::pool(pool)?).await? >= LATEST {
+        return Ok(0);
+    }
+    let pool = pool.clone();
+    // MySQL's lock belongs to the connection, which must not go back to the pool with it.
+    uncancelled(async move {
+        let transaction = begin(&pool, Purpose::Write).await?;
+        let db = Db::transaction(&transaction)?;
+        lock(db).await?;
+        let applied = apply(db).await;
+        if db.dialect == Dialect::MySql {
+            db.run_sql(format!("DO RELEASE_LOCK({MYSQL_LOCK})")).await?;
+        }
+        let applied = applied?;
+        transaction.commit().await.map_err(failed)?;
+        Ok(applied)
+    })
+    .await
+}
+
+async fn lock(db: Db<'_>) -> StoreResult<()> {
+    match db.dialect {
+        Dialect::Sqlite => Ok(()),
+        Dialect::Postgres => {
+            db.run_sql(format!("SELECT pg_advisory_xact_lock({POSTGRES_LOCK})")).await
+        }
+        Dialect::MySql => {
+            let sql = format!("SELECT GET_LOCK({MYSQL_LOCK}, {MYSQL_LOCK_SECONDS})");
+            match db.row(db.params().statement(sql)).await?.get::<Option<i64>>(0)? {
+                Some(1) => Ok(()),
+                _ => Err(failed("another migration is under way, and did not end in time")),
+            }
+        }
+    }
+}
+
+async fn apply(db: Db<'_>) -> StoreResult<u64> {
+    for sql in migrations_table(db.dialect) {
+        db.run_sql(sql).await?;
+    }
+    let found = version(db).await?;
+    for (number, migration) in (1..).zip(&MIGRATIONS).filter(|(number, _)| *number > found) {
+        for sql in (migration.statements)(db.dialect) {
+            db.run_sql(sql).await?;
+        }
+        let mut params = db.params();
+        let [number, needs] = [number, migration.needs].map(|each| params.bind(bigint(each)));
+        db.run(params.statement(format!("INSERT INTO iam_migrations VALUES ({number}, {needs})")))
+            .await?;
+    }
+    Ok(LATEST.saturating_sub(found))
+}
+
+/// Fails unless this release can work on the tables as they are.
+pub(crate) async fn require_usable(db: Db<'_>) -> StoreResult<u64> {
+    match version(db).await? {
+        0 => Err(StoreError::Refused(
+            ErrorKind::NotFound,
+            "the database has no tables of iam; `iam migrate` or `SeaStore::migrate` makes them"
+                .into(),
+        )),
+        found if found < LATEST => Err(StoreError::Refused(
+            ErrorKind::Unsupported,
+            format!(
+                "the tables are at version {found}, and this release needs {LATEST}; run `iam migrate` or `SeaStore::migrate`"
+            ),
+        )),
+        found => Ok(found),
+    }
+}
+
+/// Fails unless this release knows all that the tables can hold.
+pub(crate) async fn require_known(db: Db<'_>) -> StoreResult<()> {
+    let found = require_usable(db).await?;
+    if found > LATEST { Err(too_new(found)) } else { Ok(()) }
+}
+
+/// The last migration that was applied. A newer release's is fine unless it says otherwise, so
+/// that an old instance can restart in the middle of a deploy.
+async fn version(db: Db<'_>) -> StoreResult<u64> {
+    let exists = match db.dialect {
+        Dialect::Sqlite => "SELECT 1 FROM sqlite_schema WHERE name = 'iam_migrations'",
+        // Not `to_regclass`, whose cache may be from before another instance's migration.
+        Dialect::Postgres => {
+            "SELECT 1 FROM pg_catalog.pg_tables \
+             WHERE tablename = 'iam_migrations' AND schemaname = ANY(current_schemas(false))"
+        }
+        Dialect::MySql => {
+            "SELECT 1 FROM information_schema.tables \
+             WHERE table_schema = DATABASE() AND table_name = 'iam_migrations'"
+        }
+    };
+    if db.rows(db.params().statement(exists)).await?.is_empty() {
+        return Ok(0);
+    }
+    let sql = "SELECT COALESCE(MAX(version), 0), COALESCE(MAX(needs), 0) FROM iam_migrations";
+    let row = db.row(db.params().statement(sql)).await?;
+    let (found, needs) = (row.count(0)?, row.count(1)?);
+    if needs > LATEST { Err(too_new(found)) } else { Ok(found) }
+}
+
+fn too_new(found: u64) -> StoreError {
+    let message = format!(
+        "a newer release has migrated the tables to version {found}, and this one knows {LATEST}; upgrade it"
+    );
+    StoreError::Refused(ErrorKind::Unsupported, message)
+}

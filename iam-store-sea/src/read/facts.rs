@@ -1,0 +1,129 @@
+//! All that a check needs, in one statement: that makes it one snapshot with no transaction.
+
+use std::sync::Arc;
+
+use iam_core::store::{Definitions, Facts, StoreResult, Wanted};
+use iam_core::{EntityType, Resource, Revision, Role, Scope, Subject};
+
+use crate::db::{Db, Row, failed};
+use crate::keys::{self, EVERYONE, MEMBERS, kind};
+use crate::sql::{Params, has_any};
+
+// What a row is. Each has three texts, a number, and one of these.
+const HEAD: &str = "head";
+const CATALOGUE: &str = "catalogue";
+const USER: &str = "user";
+const ASSIGNMENT: &str = "assignment";
+const ENTITY: &str = "entity";
+const CUSTOM_ROLE: &str = "custom_role";
+
+pub(crate) async fn facts(db: Db<'_>, wanted: &Wanted) -> StoreResult<Facts> {
+    let mut params = db.params();
+    let sql = select(&mut params, wanted)?;
+    let (mut facts, mut revision) = (Facts::default(), None);
+    let mut definitions = Definitions::default();
+    for row in db.rows(params.statement(sql)).await? {
+        // The number of an entity is set if its members, as a group, have roles.
+        let has_roles = || StoreResult::Ok(row.get::<Option<i64>>(3)?.is_some());
+        match row.text(4)?.as_str() {
+            HEAD => revision = Some(Revision::new(row.count(3)?)),
+            EVERYONE => facts.groups.push(Subject::Everyone),
+            CATALOGUE => define(&mut definitions, &row)?,
+            USER => facts.users.push(row.record(0)?),
+            ASSIGNMENT => facts.assignments.push(keys::parse_assignment(&row)?),
+            CUSTOM_ROLE => facts.custom_roles.push(row.record(0)?),
+            _ => {
+                let entity: iam_core::Entity = row.record(0)?;
+                facts.groups.extend(has_roles()?.then(|| Subject::members_of(entity.id())));
+                facts.entities.push(entity);
+            }
+        }
+    }
+    facts.revision = revision.ok_or_else(|| failed("the table iam_head is empty"))?;
+    facts.definitions = wanted.definitions.then_some(definitions);
+    Ok(facts)
+}
+
+fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
+    let dialect = params.dialect;
+    // `MIN` is answered from the index, where `EXISTS` may start a scan in the hope of an early hit.
+    let has_roles = |subject: &str| {
+        format!("(SELECT MIN(place) FROM iam_assignments WHERE subject = {subject}) IS NOT NULL")
+    };
+    let mut parts = vec![
+        format!("SELECT '', '', '', revision, '{HEAD}' FROM iam_head"),
+        format!(
+            "SELECT '', '', '', NULL, '{EVERYONE}' FROM iam_head WHERE {}",
+            has_roles(&format!("'{EVERYONE}'"))
+        ),
+    ];
+    if wanted.definitions {
+        parts.push(format!("SELECT record, kind, '', NULL, '{CATALOGUE}' FROM iam_catalogue"));
+    }
+    let users =
+        Vec::from_iter(wanted.subjects.iter().filter_map(Subject::user).chain(&wanted.users));
+    if !users.is_empty() {
+        let is_wanted = params.list(users).finds("id");
+        parts.push(format!(
+            "SELECT record, '', '', NULL, '{USER}' FROM iam_users WHERE {is_wanted}"
+        ));
+    }
+
+    let (mut with, mut above) = (String::new(), Vec::new());
+    if !wanted.subjects.is_empty() {
+        let subjects: Vec<String> =
+            wanted.subjects.iter().map(keys::subject).collect::<StoreResult<_>>()?;
+        with = format!(
+            "WITH held AS (SELECT subject, place, role, ends_at FROM iam_assignments WHERE {}) ",
+            params.list(subjects).finds("subject")
+        );
+        parts.push(format!("SELECT subject, place, role, ends_at, '{ASSIGNMENT}' FROM held"));
+        let is_custom =
+            has_any("FROM iam_custom_roles c WHERE c.home = held.place AND c.name = held.role");
+        parts.push(format!(
+            "SELECT record, '', '', NULL, '{CUSTOM_ROLE}' FROM iam_custom_roles WHERE {}",
+            dialect.is_among("home", &format!("SELECT place FROM held WHERE {is_custom}"))
+        ));
+        above.push(format!(
+            "is_lineage = 1 AND {}",
+            dialect.is_among("target", "SELECT place FROM held")
+        ));
+    }
+    if !wanted.entities.is_empty() {
+        above.push(params.list(&wanted.entities).finds("target"));
+    }
+    if !above.is_empty() {
+        let sources =
+            above.iter().map(|condition| format!("SELECT source FROM iam_reach WHERE {condition}"));
+        parts.push(format!(
+            "SELECT record, '', '', CASE WHEN {} THEN 1 END, '{ENTITY}' FROM iam_entities e WHERE {}",
+            has_roles(&dialect.concat(&[&format!("'{MEMBERS}'"), "e.id"])),
+            dialect.is_among("e.id", &Vec::from_iter(sources).join(" UNION ALL "))
+        ));
+    }
+    Ok(with + &parts.join(" UNION ALL "))
+}
+
+fn define(definitions: &mut Definitions, row: &Row) -> StoreResult<()> {
+    match row.text(1)?.as_str() {
+        kind::SETTINGS => definitions.settings = row.record(0)?,
+        kind::RESOURCE => {
+            let resource: Resource = row.record(0)?;
+            definitions.resources.insert(resource.name().clone(), resource);
+        }
+        kind::SCOPE => {
+            let scope: Scope = row.record(0)?;
+            definitions.scopes.insert(scope.permission().clone(), scope);
+        }
+        kind::ENTITY_TYPE => {
+            let entity_type: EntityType = row.record(0)?;
+            definitions.entity_types.insert(entity_type.name().clone(), entity_type);
+        }
+        kind::ROLE => {
+            let role: Role = row.record(0)?;
+            definitions.roles.insert(role.key().clone(), Arc::new(role));
+        }
+        _ => return Err(failed("the catalogue holds an unknown kind of record")),
+    }
+    Ok(())
+}

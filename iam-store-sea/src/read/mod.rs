@@ -1,0 +1,107 @@
+//! The store's reads.
+
+mod assignments;
+mod facts;
+mod pages;
+
+pub(crate) use assignments::assignments;
+pub(crate) use facts::facts;
+pub(crate) use pages::{audit_events, custom_roles, entities, entities_by_id, users};
+
+use iam_core::store::StoreResult;
+
+/// How many items of a list go into one statement, which keeps it within MySQL's packet size.
+pub(crate) const CHUNK: usize = 5000;
+
+/// One page out of the pages that each chunk of a long list gives.
+async fn merged<T, K: Ord, F: Future<Output = StoreResult<Vec<T>>>>(
+    pages: Vec<F>,
+    key: fn(&T) -> &K,
+    limit: usize,
+) -> StoreResult<Vec<T>> {
+    let mut first: Vec<T> = Vec::new();
+    for page in pages {
+        first.extend(page.await?);
+        first.sort_by(|a, b| key(a).cmp(key(b)));
+        first.dedup_by(|a, b| key(a) == key(b));
+        first.truncate(limit);
+    }
+    Ok(first)
+}
+
+/// That the key in `columns` sorts after the one in `values`. MySQL finds no range in a comparison
+/// of rows, and the others need the first column on its own to find one here.
+fn is_after(columns: &[(&str, &str)]) -> String {
+    match columns {
+        [] => crate::sql::TRUE.to_owned(),
+        [(column, value)] => format!("{column} > {value}"),
+        [(column, value), rest @ ..] => {
+            format!("{column} >= {value} AND ({column} > {value} OR ({}))", is_after(rest))
+        }
+    }
+}
+
+/// Implements `PolicyStore` with the given methods, and with these reads on `self.db()`.
+macro_rules! policy_store {
+    (impl for $store:ty { $($methods:tt)* }) => {
+        const _: () = {
+            use iam_core::store::{
+                AssignmentFilter, EntityFilter, Facts, PolicyStore, RoleFilter, Wanted,
+            };
+            use iam_core::{
+                Assignment, AssignmentKey, AuditEvent, Entity, EntityId, Role, RoleKey, User, UserId,
+            };
+            use $crate::read;
+
+            #[async_trait::async_trait]
+            impl PolicyStore for $store {
+                $($methods)*
+
+                async fn facts(&self, wanted: &Wanted) -> StoreResult<Facts> {
+                    read::facts(self.db()?, wanted).await
+                }
+
+                async fn assignments(
+                    &self,
+                    filter: AssignmentFilter<'_>,
+                    after: Option<&AssignmentKey>,
+                    limit: usize,
+                ) -> StoreResult<Vec<Assignment>> {
+                    read::assignments(self.db()?, filter, after, limit).await
+                }
+
+                async fn entities(
+                    &self,
+                    filter: EntityFilter<'_>,
+                    entity_type: Option<&str>,
+                    after: Option<&EntityId>,
+                    limit: usize,
+                ) -> StoreResult<Vec<Entity>> {
+                    read::entities(self.db()?, filter, entity_type, after, limit).await
+                }
+
+                async fn custom_roles(
+                    &self,
+                    filter: RoleFilter<'_>,
+                    after: Option<&RoleKey>,
+                    limit: usize,
+                ) -> StoreResult<Vec<Role>> {
+                    read::custom_roles(self.db()?, filter, after, limit).await
+                }
+
+                async fn users(&self, after: Option<&UserId>, limit: usize) -> StoreResult<Vec<User>> {
+                    read::users(self.db()?, after, limit).await
+                }
+
+                async fn audit_events(
+                    &self,
+                    after: Option<u64>,
+                    limit: usize,
+                ) -> StoreResult<Vec<(u64, AuditEvent)>> {
+                    read::audit_events(self.db()?, after, limit).await
+                }
+            }
+        };
+    };
+}
+pub(crate) use policy_store;

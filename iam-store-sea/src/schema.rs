@@ -1,0 +1,112 @@
+//! The tables, as the migrations make them. A released migration is never edited.
+
+use crate::sql::Dialect;
+
+pub(crate) struct Migration {
+    /// The lowest version that a release must have to go on working once this one is applied.
+    pub(crate) needs: u64,
+    /// MySQL commits each by itself, so each must be harmless to repeat.
+    pub(crate) statements: fn(Dialect) -> Vec<String>,
+}
+
+/// The version of each is its position, from 1.
+pub(crate) const MIGRATIONS: [Migration; 1] = [Migration { needs: 1, statements: first }];
+
+pub(crate) fn migrations_table(dialect: Dialect) -> Vec<String> {
+    create(
+        dialect,
+        "iam_migrations",
+        "version BIGINT NOT NULL, needs BIGINT NOT NULL",
+        "version",
+        None,
+    )
+}
+
+fn first(dialect: Dialect) -> Vec<String> {
+    // Names are compared and sorted byte for byte, whatever the database's default is.
+    let (name, json, bytes, integer, uuid) = match dialect {
+        Dialect::Sqlite => ("TEXT", "TEXT", "BLOB", "BIGINT", "BLOB"),
+        Dialect::Postgres => ("TEXT COLLATE \"C\"", "TEXT", "BYTEA", "BIGINT", "UUID"),
+        Dialect::MySql => ("VARBINARY(300)", "LONGBLOB", "LONGBLOB", "DECIMAL(20)", "BINARY(16)"),
+    };
+    let [name, json, bytes] = [name, json, bytes].map(|kind| format!("{kind} NOT NULL"));
+    let (number, flag) = ("BIGINT NOT NULL", "SMALLINT NOT NULL");
+    let tables = [
+        // One row. Each commit locks it, so revisions are given out in the order of the commits.
+        ("iam_head", format!("id {number}, revision {number}, last_event {number}"), "id", None),
+        // The change log. A topic is eight bytes, big-endian.
+        ("iam_changes", format!("revision {number}, topics {bytes}"), "revision", None),
+        ("iam_audit", format!("number {number}, record {json}"), "number", None),
+        (
+            "iam_catalogue",
+            format!("kind {name}, home {name}, name {name}, record {json}"),
+            "kind, home, name",
+            None,
+        ),
+        (
+            "iam_custom_roles",
+            format!("home {name}, name {name}, record {json}"),
+            "home, name",
+            Some(("name", "name, home")),
+        ),
+        // The entities that each custom role lists under `within`.
+        (
+            "iam_mentions",
+            format!("home {name}, name {name}, entity {name}"),
+            "home, name, entity",
+            Some(("entity", "entity, home, name")),
+        ),
+        ("iam_entities", format!("id {name}, record {json}"), "id", None),
+        // Derived from the entities: see `write::reach`.
+        (
+            "iam_reach",
+            format!(
+                "target {name}, source {name}, is_lineage {flag}, is_link {flag}, is_enabled {flag}, \
+                 target_integer {integer}, target_uuid {uuid}"
+            ),
+            "target, source",
+            Some(("source", "source, target, is_enabled, target_integer, target_uuid")),
+        ),
+        ("iam_users", format!("id {name}, record {json}"), "id", None),
+        // The end is in microseconds since 1970, which no database rounds or shifts.
+        (
+            "iam_assignments",
+            format!("subject {name}, place {name}, role {name}, ends_at BIGINT"),
+            "subject, place, role",
+            Some(("place", "place, role, subject")),
+        ),
+    ];
+    let tables = tables
+        .into_iter()
+        .flat_map(|(table, columns, key, index)| create(dialect, table, &columns, key, index));
+    let head = match dialect {
+        Dialect::MySql => "INSERT IGNORE INTO iam_head VALUES (1, 0, 0)",
+        Dialect::Sqlite | Dialect::Postgres => {
+            "INSERT INTO iam_head VALUES (1, 0, 0) ON CONFLICT DO NOTHING"
+        }
+    };
+    tables.chain([head.to_owned()]).collect()
+}
+
+/// `index` is the end of its name, and its columns.
+fn create(
+    dialect: Dialect,
+    table: &str,
+    columns: &str,
+    key: &str,
+    index: Option<(&str, &str)>,
+) -> Vec<String> {
+    let start = format!("CREATE TABLE IF NOT EXISTS {table} ({columns}, PRIMARY KEY ({key})");
+    let index = index.map(|(name, columns)| (format!("{table}_by_{name}"), columns));
+    if dialect == Dialect::MySql {
+        let index = index.map(|(name, columns)| format!(", INDEX {name} ({columns})"));
+        return vec![format!(
+            "{start}{}) ENGINE = InnoDB ROW_FORMAT = DYNAMIC",
+            index.unwrap_or_default()
+        )];
+    }
+    let end = if dialect == Dialect::Sqlite { " WITHOUT ROWID" } else { "" };
+    let index = index
+        .map(|(name, columns)| format!("CREATE INDEX IF NOT EXISTS {name} ON {table} ({columns})"));
+    [format!("{start}){end}")].into_iter().chain(index).collect()
+}

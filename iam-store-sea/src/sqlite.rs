@@ -1,0 +1,85 @@
+//! What SQLite needs beyond a pool.
+
+use std::time::Duration;
+
+use iam_core::ErrorKind;
+use iam_core::store::{StoreError, StoreResult};
+use sea_orm::DatabaseConnection;
+use sea_orm::sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqlitePoolOptions};
+use sea_orm::sqlx::{ConnectOptions, Executor};
+
+use crate::connect::invalid;
+use crate::db::{Db, failed};
+
+const CONNECTIONS: u32 = 8;
+const WAL_ATTEMPTS: u32 = 200;
+
+pub(crate) async fn open(url: &str) -> StoreResult<DatabaseConnection> {
+    let options: SqliteConnectOptions = url.parse().map_err(invalid)?;
+    let query = url.split_once('?').map_or("", |(_, query)| query);
+    let mode = query.split('&').filter_map(|pair| pair.strip_prefix("mode=")).next_back();
+    let path = options.get_filename().to_owned();
+    if mode != Some("memory") && path.as_os_str().is_empty() {
+        return Err(invalid("it names no file"));
+    }
+    let options =
+        options.create_if_missing(matches!(mode, None | Some("rwc"))).disable_statement_logging();
+
+    let mut first = options.connect().await.map_err(|cause| match path.try_exists() {
+        Ok(false) if mode.is_some_and(|mode| mode != "rwc") => StoreError::Refused(
+            ErrorKind::NotFound,
+            format!("there is no database {}", path.display()),
+        ),
+        _ => failed(format!("cannot open {}: {cause}", path.display())),
+    })?;
+    let is_in_memory = is_in_memory(&mut first).await?;
+    if !is_in_memory && matches!(mode, None | Some("rwc")) {
+        use_wal_if_new(&mut first).await?;
+    }
+    // Connections to one database in memory lock each other out of whole tables.
+    let pool = SqlitePoolOptions::new().max_connections(if is_in_memory { 1 } else { CONNECTIONS });
+    Ok(pool.connect_with(options).await.map_err(failed)?.into())
+}
+
+async fn is_in_memory(connection: &mut SqliteConnection) -> StoreResult<bool> {
+    Ok(connection.fetch_optional(IN_MEMORY).await.map_err(failed)?.is_some())
+}
+
+const IN_MEMORY: &str = "SELECT 1 FROM pragma_database_list WHERE name = 'main' AND file = ''";
+
+/// With a write-ahead log, readers do not wait for a writer. The mode stays with the file, so one
+/// that the host made is left as it is.
+async fn use_wal_if_new(connection: &mut SqliteConnection) -> StoreResult<()> {
+    if connection.fetch_optional("SELECT 1 FROM sqlite_schema").await.map_err(failed)?.is_some() {
+        return Ok(());
+    }
+    // SQLite does not wait for the lock that this takes, and others may be starting too.
+    let mut attempt = 0;
+    loop {
+        attempt += 1;
+        match connection.execute("PRAGMA journal_mode = WAL").await {
+            Err(error) if is_busy(&error) && attempt < WAL_ATTEMPTS => {
+                tokio::time::sleep(Duration::from_millis(fastrand::u64(..50))).await
+            }
+            result => return result.map(drop).map_err(failed),
+        }
+    }
+}
+
+fn is_busy(error: &sea_orm::sqlx::Error) -> bool {
+    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "5")
+}
+
+/// A database in memory ends with its last connection, and a pool closes one that is old or was
+/// cancelled. This gives a spare one to hold.
+pub(crate) async fn spare(pool: &DatabaseConnection) -> StoreResult<Option<SqliteConnection>> {
+    let sea_orm::DatabaseConnectionType::SqlxSqlitePoolConnection(_) = pool.inner else {
+        return Ok(None);
+    };
+    let db = Db::pool(pool)?;
+    if db.rows(db.params().statement(IN_MEMORY)).await?.is_empty() {
+        return Ok(None);
+    }
+    let options = pool.get_sqlite_connection_pool().connect_options();
+    options.connect().await.map(Some).map_err(failed)
+}

@@ -1,0 +1,143 @@
+use std::any::Any;
+use std::fmt::{self, Debug, Formatter};
+use std::sync::Arc;
+
+use iam_core::store::{ChangeLog, ChangeSet, StoreResult};
+use iam_core::{Result, Revision};
+use sea_orm::DatabaseConnection;
+use tokio::sync::Mutex;
+
+use crate::db::{Db, Purpose, begin};
+use crate::filter::Breadths;
+use crate::read::policy_store;
+use crate::{connect, log, migrate, write};
+
+/// Keeps everything in the host's database, in tables whose names start with `iam_`. Clones are
+/// cheap.
+///
+/// Any number of instances can share one database. Give each its primary server, never a replica
+/// that may lag.
+#[derive(Clone)]
+pub struct SeaStore {
+    pub(crate) shared: Arc<Shared>,
+    migrates: bool,
+}
+
+pub(crate) struct Shared {
+    pool: DatabaseConnection,
+    /// Commits wait here for each other. Waiting in the database, they would take all of the
+    /// pool's connections from the checks.
+    turn: Mutex<()>,
+    pub(crate) breadths: Breadths,
+    #[cfg(feature = "sqlite")]
+    spare: tokio::sync::OnceCell<Option<sea_orm::sqlx::SqliteConnection>>,
+    #[cfg(feature = "postgres")]
+    listener: std::sync::OnceLock<Option<crate::listen::Listener>>,
+}
+
+impl SeaStore {
+    /// A store on the host's own connection pool. Its tables are made or migrated as an instance
+    /// is [built](iam_core::Builder::build) on it.
+    pub fn new(connection: DatabaseConnection) -> Self {
+        let shared = Shared {
+            pool: connection,
+            turn: Mutex::new(()),
+            breadths: Breadths::new(),
+            #[cfg(feature = "sqlite")]
+            spare: Default::default(),
+            #[cfg(feature = "postgres")]
+            listener: Default::default(),
+        };
+        Self { shared: Arc::new(shared), migrates: true }
+    }
+
+    /// As [`Self::new`], on a pool of its own: `sqlite://iam.db`, `sqlite::memory:`,
+    /// `postgres://user:password@host/database` or `mysql://…`.
+    ///
+    /// A missing SQLite file is created, with a write-ahead log, unless the URL ends in `?mode=rw`.
+    ///
+    /// # Errors
+    /// If the URL is malformed, its database's feature is off, or it cannot be opened. No error
+    /// repeats the URL.
+    pub async fn connect(url: &str) -> Result<Self> {
+        let store = Self::new(connect::open(url).await?);
+        store.keep_alive().await?;
+        Ok(store)
+    }
+
+    /// Leaves migrating to a deploy step. An instance then refuses to start on tables that are
+    /// missing or out of date.
+    #[must_use]
+    pub fn without_migrating(self) -> Self {
+        Self { migrates: false, ..self }
+    }
+
+    /// Makes the tables, or brings them up to date, and gives the number of migrations that took.
+    /// Any number of processes can do so at once. The host's own tables are never touched.
+    ///
+    /// # Errors
+    /// If the database is out of reach or refuses, or if a newer release has changed the tables
+    /// so that this one cannot work on them.
+    pub async fn migrate(&self) -> Result<u64> {
+        self.keep_alive().await?;
+        Ok(migrate::migrate(self.connection()).await?)
+    }
+
+    /// The pool, for the host's own queries.
+    pub fn connection(&self) -> &DatabaseConnection {
+        &self.shared.pool
+    }
+
+    pub(crate) fn db(&self) -> StoreResult<Db<'_>> {
+        Db::pool(self.connection())
+    }
+
+    async fn keep_alive(&self) -> StoreResult<()> {
+        #[cfg(feature = "sqlite")]
+        self.shared.spare.get_or_try_init(|| crate::sqlite::spare(self.connection())).await?;
+        Ok(())
+    }
+}
+
+policy_store! {
+    impl for SeaStore {
+        async fn prepare(&self) -> StoreResult<()> {
+            self.keep_alive().await?;
+            if self.migrates {
+                migrate::migrate(self.connection()).await.map(drop)
+            } else {
+                migrate::require_usable(self.db()?).await.map(drop)
+            }
+        }
+
+        async fn changes(&self, after: Revision, limit: usize) -> StoreResult<ChangeLog> {
+            log::changes(self.db()?, after, limit).await
+        }
+
+        async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision> {
+            let _turn = self.shared.turn.lock().await;
+            write::commit(begin(self.connection(), Purpose::Write).await?, changes).await
+        }
+
+        async fn wait_for_commit(&self) {
+            #[cfg(feature = "postgres")]
+            if let Some(listener) =
+                self.shared.listener.get_or_init(|| crate::listen::Listener::start(self.connection()))
+            {
+                return listener.wait().await;
+            }
+            std::future::pending().await
+        }
+
+        fn as_any(&self) -> Option<&dyn Any> {
+            Some(self)
+        }
+    }
+}
+
+/// A pool's own `Debug` may show where it connects to, and as whom.
+impl Debug for SeaStore {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SeaStore").field("migrates", &self.migrates).finish_non_exhaustive()
+    }
+}

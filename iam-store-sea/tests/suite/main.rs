@@ -1,0 +1,28 @@
+//! The tests of the public interface, each on all three databases.
+
+#![expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    reason = "the tests' helpers fail as tests do"
+)]
+
+#[macro_use]
+mod server;
+
+mod backup;
+mod conformance;
+mod databases;
+mod filter;
+mod instances;
+mod migrations;
+mod proxy;
+mod random;
+mod support;
+mod transactions;
+
+#[path = "../../../iam-core/tests/suite/property/changes.rs"]
+mod changes;
+#[path = "../../../iam-core/tests/suite/property/naive.rs"]
+#[expect(dead_code, reason = "the changes keep it; here the memory store is the judge")]
+mod naive;

@@ -1,0 +1,89 @@
+use iam_core::ErrorKind;
+use sea_orm::{ConnectionTrait, DbBackend, Statement};
+use tokio::task::JoinSet;
+
+use crate::server::Server;
+use crate::support::{
+    POLICY, assert_refused, builder, connect, count, execute, fresh, instance, may_view,
+};
+
+on_all_databases!(
+    many_instances_can_start_at_once,
+    the_hosts_tables_are_left_alone,
+    migrating_can_be_left_to_a_deploy_step,
+    a_newer_releases_tables_are_used_unless_it_forbids_that,
+    a_migration_that_was_cut_short_is_finished,
+);
+
+async fn many_instances_can_start_at_once(server: &Server) {
+    for _ in 0..5 {
+        let url = server.database().await;
+        let starts = JoinSet::from_iter((0..6).map(|_| url.clone()).map(|url| async move {
+            let store = connect(&url).await;
+            let applied = store.migrate().await.unwrap();
+            builder(&store).policy(POLICY).build().await.unwrap();
+            store.connection().close_by_ref().await.unwrap();
+            applied
+        }));
+        assert_eq!(starts.join_all().await.into_iter().sum::<u64>(), 1);
+        assert_eq!(count(connect(&url).await.connection(), "iam_changes").await, 1);
+    }
+}
+
+async fn the_hosts_tables_are_left_alone(server: &Server) {
+    let store = connect(&server.database().await).await;
+    let (db, hosts) = (store.connection(), ["roles", "seaql_migrations", "users"]);
+    for table in hosts {
+        execute(db, &format!("CREATE TABLE {table} (version INTEGER)")).await;
+        execute(db, &format!("INSERT INTO {table} VALUES (99)")).await;
+    }
+    instance(&store).await.system().delete_user("ann").await.unwrap();
+
+    let names = match server.backend {
+        DbBackend::Sqlite => "SELECT name FROM sqlite_schema",
+        DbBackend::MySql => {
+            "SELECT CAST(table_name AS CHAR) FROM information_schema.tables WHERE table_schema = DATABASE()"
+        }
+        _ => {
+            "SELECT CAST(relname AS TEXT) FROM pg_class WHERE relnamespace = 'public'::regnamespace"
+        }
+    };
+    let rows = db.query_all_raw(Statement::from_string(server.backend, names)).await.unwrap();
+    let mut names: Vec<String> = rows.iter().map(|row| row.try_get_by_index(0).unwrap()).collect();
+    names.retain(|name| !name.starts_with("iam_"));
+    names.sort();
+    assert_eq!(names, hosts);
+    for table in hosts {
+        assert_eq!(count(db, table).await, 1);
+    }
+}
+
+async fn migrating_can_be_left_to_a_deploy_step(server: &Server) {
+    let store = connect(&server.database().await).await.without_migrating();
+    assert_refused(builder(&store).build().await, ErrorKind::NotFound, "`iam migrate`");
+    assert_eq!((store.migrate().await.unwrap(), store.migrate().await.unwrap()), (1, 0));
+    instance(&store).await;
+}
+
+async fn a_newer_releases_tables_are_used_unless_it_forbids_that(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    iam.system().assign("ann", "viewer", "org:1").await.unwrap();
+    execute(store.connection(), "INSERT INTO iam_migrations VALUES (900, 1)").await;
+    assert!(may_view(&instance(&store).await, "ann", "org:1").await);
+    // It would leave out what only the newer release knows of.
+    assert_refused(store.backup(Vec::new()).await, ErrorKind::Unsupported, "newer release");
+
+    execute(store.connection(), "INSERT INTO iam_migrations VALUES (901, 901)").await;
+    for store in [store.clone().without_migrating(), store] {
+        assert_refused(builder(&store).build().await, ErrorKind::Unsupported, "version 901");
+    }
+}
+
+/// MySQL commits each step of one.
+async fn a_migration_that_was_cut_short_is_finished(server: &Server) {
+    let store = connect(&server.database().await).await;
+    store.migrate().await.unwrap();
+    execute(store.connection(), "DELETE FROM iam_migrations").await;
+    execute(store.connection(), "DROP TABLE iam_assignments").await;
+    assert!(!may_view(&instance(&store).await, "ann", "org:1").await);
+}

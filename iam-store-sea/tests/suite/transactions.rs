@@ -1,0 +1,146 @@
+//! Changes as part of the host's transaction.
+
+use iam_core::{Entity, ErrorKind, Iam, Role, RoleKey};
+use iam_store_sea::{IamExt, SeaStore};
+use sea_orm::{
+    ConnectOptions, Database, DatabaseTransaction, DbBackend, IsolationLevel, TransactionTrait,
+};
+
+use crate::server::Server;
+use crate::support::{assert_refused, connect, count, execute, fresh, instance, may_view};
+
+on_all_databases!(
+    the_row_and_the_role_are_all_or_nothing,
+    a_rolled_back_change_never_reaches_the_cache,
+    a_failed_call_leaves_the_transaction_usable,
+    it_needs_no_second_connection,
+    an_old_snapshot_is_refused_and_not_built_on,
+    rival_transactions_cannot_break_a_rule_together,
+);
+
+async fn with_projects(server: &Server) -> (Iam, SeaStore) {
+    let (iam, store) = fresh(server).await;
+    execute(store.connection(), "CREATE TABLE project (id INTEGER)").await;
+    (iam, store)
+}
+
+/// Each call builds on the one before.
+async fn create_project(iam: &Iam, transaction: &DatabaseTransaction) {
+    execute(transaction, "INSERT INTO project VALUES (1)").await;
+    let joined = iam.join(transaction);
+    joined
+        .system()
+        .create_role(Role::new(RoleKey::of_type("org", "owner")).granting("doc:view"))
+        .await
+        .unwrap();
+    joined.system().create_entity(Entity::new("org:1")).await.unwrap();
+    joined.system().update_entity("org:1", |org| org.with_name("One")).await.unwrap();
+    joined.system().assign("ann", "owner", "org:1").await.unwrap();
+    assert!(joined.system().entity("org:1").await.unwrap().is_some());
+}
+
+async fn the_row_and_the_role_are_all_or_nothing(server: &Server) {
+    let (iam, store) = with_projects(server).await;
+    let events = count(store.connection(), "iam_audit").await;
+    for commits in [false, true] {
+        let transaction = iam.begin().await.unwrap();
+        create_project(&iam, &transaction).await;
+        iam.catch_up().await.unwrap();
+        assert!(!may_view(&iam, "ann", "org:1").await);
+        if commits {
+            iam.commit(transaction).await.unwrap()
+        } else {
+            transaction.rollback().await.unwrap()
+        }
+
+        assert_eq!(may_view(&iam, "ann", "org:1").await, commits);
+        assert_eq!(count(store.connection(), "project").await, i64::from(commits));
+        assert_eq!(
+            count(store.connection(), "iam_audit").await - events,
+            if commits { 4 } else { 0 }
+        );
+    }
+}
+
+/// Its revision is given out again, and must then stand for the other change.
+async fn a_rolled_back_change_never_reaches_the_cache(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    for user in ["ann", "bob"] {
+        iam.system().assign(user, "viewer", "org:1").await.unwrap();
+        assert!(may_view(&iam, user, "org:1").await);
+    }
+    let transaction = store.connection().begin().await.unwrap();
+    let lost = iam.join(&transaction).system().revoke("ann", "viewer", "org:1").await.unwrap();
+    drop(transaction);
+    let kept = instance(&store).await.system().revoke("bob", "viewer", "org:1").await.unwrap();
+    assert_eq!(lost.revision(), kept.revision());
+    iam.catch_up().await.unwrap();
+    assert!(may_view(&iam, "ann", "org:1").await && !may_view(&iam, "bob", "org:1").await);
+}
+
+async fn a_failed_call_leaves_the_transaction_usable(server: &Server) {
+    let (iam, store) = with_projects(server).await;
+    // The database refuses the commit's last write, after all its others.
+    execute(store.connection(), "INSERT INTO iam_changes SELECT 2, topics FROM iam_changes").await;
+    let transaction = iam.begin().await.unwrap();
+    let joined = iam.join(&transaction);
+    assert_refused(
+        joined.system().assign("bob", "veiwer", "org:1").await,
+        ErrorKind::NotFound,
+        "`viewer`?",
+    );
+    assert_refused(
+        joined.system().assign("bob", "viewer", "org:1").await,
+        ErrorKind::Unavailable,
+        "",
+    );
+    execute(&transaction, "DELETE FROM iam_changes WHERE revision = 2").await;
+    create_project(&iam, &transaction).await;
+    iam.commit(transaction).await.unwrap();
+    assert!(may_view(&iam, "ann", "org:1").await && !may_view(&iam, "bob", "org:1").await);
+}
+
+/// SeaORM's pool for SQLite has one by default.
+async fn it_needs_no_second_connection(server: &Server) {
+    let url = server.database().await;
+    execute(connect(&url).await.connection(), "CREATE TABLE project (id INTEGER)").await;
+    let db =
+        Database::connect(ConnectOptions::new(url).max_connections(1).to_owned()).await.unwrap();
+    let iam = instance(&SeaStore::new(db.clone())).await;
+    let transaction = db.begin().await.unwrap();
+    create_project(&iam, &transaction).await;
+    transaction.commit().await.unwrap();
+    iam.catch_up().await.unwrap();
+    assert!(may_view(&iam, "ann", "org:1").await);
+}
+
+async fn an_old_snapshot_is_refused_and_not_built_on(server: &Server) {
+    let (iam, store) = with_projects(server).await;
+    let level = (server.backend != DbBackend::Sqlite).then_some(IsolationLevel::RepeatableRead);
+    let transaction = store.connection().begin_with_config(level, None).await.unwrap();
+    count(&transaction, "project").await;
+    iam.system().assign("ann", "viewer", "org:1").await.unwrap();
+    // In the snapshot there is nothing to revoke, so this would pass for done.
+    let revoked = iam.join(&transaction).system().revoke("ann", "viewer", "org:1").await;
+    assert_refused(revoked, ErrorKind::Conflict, "roll it back");
+}
+
+async fn rival_transactions_cannot_break_a_rule_together(server: &Server) {
+    let (iam, _) = with_projects(server).await;
+    let hang = async |child: &str, parent: &str| {
+        let transaction = iam.begin().await.unwrap();
+        count(&transaction, "project").await;
+        iam.join(&transaction)
+            .system()
+            .update_entity(child, |org| org.with_parents([parent]))
+            .await?;
+        iam.commit(transaction).await
+    };
+    for round in 0..5 {
+        let [a, b] = ["a", "b"].map(|name| format!("org:{name}{round}"));
+        crate::support::import(&iam, "entity,parent", [format!("{a},"), format!("{b},")]).await;
+        let (one, other) = tokio::join!(hang(&a, &b), hang(&b, &a));
+        assert_ne!(one.is_ok(), other.is_ok());
+        assert_refused(one.and(other), ErrorKind::Invalid, "cycle");
+    }
+}
