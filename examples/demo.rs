@@ -11,5 +11,6 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         });
         lines.join("\n")
     };
-    Ok(iam_examples::serve(app(iam_examples::instance().await?), requests).await?)
+    let (iam, db) = iam_examples::start().await?;
+    Ok(iam_examples::serve(app(iam, db), requests).await?)
 }

@@ -3,10 +3,8 @@
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let code = uuid::Uuid::new_v4().to_string();
-    let app = iam_examples::login::app(
-        iam_examples::instance().await?,
-        [(code.clone(), "member".to_owned())].into(),
-    );
+    let (iam, db) = iam_examples::start().await?;
+    let app = iam_examples::login::app(iam, db, [(code.clone(), "member".to_owned())].into());
     let requests = |url: &str| {
         format!(
             "# 401, before signing in\ncurl -i {url}/orgs/acme/invoices\n\n\

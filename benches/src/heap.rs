@@ -44,5 +44,10 @@ pub fn measure<T>(build: impl FnOnce() -> T) -> (T, f64) {
     IS_COUNTING.store(true, Relaxed);
     let built = build();
     IS_COUNTING.store(false, Relaxed);
-    (built, BYTES.load(Relaxed) as f64 / f64::from(1 << 20))
+    (built, so_far())
+}
+
+/// The MiB that the [`measure`] under way has counted.
+pub fn so_far() -> f64 {
+    BYTES.load(Relaxed) as f64 / f64::from(1 << 20)
 }

@@ -1,10 +1,24 @@
 //! Invoices in organizations, behind guards.
 
-use axum::Router;
-use axum::extract::Path;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get, post, put};
-use iam_axum::{Caller, IamLayer, Refusal, require, require_member};
-use iam_core::{EntityId, Iam, Target, permissions};
+use axum::{Json, Router};
+use iam_axum::{Caller, IamLayer, Refusal, require, require_member, require_signed_in};
+use iam_core::{Entity, EntityId, Iam, Target, permissions};
+use iam_store_sea::IamExt;
+use sea_orm::{
+    ColumnTrait, DatabaseConnection, DbErr, EntityTrait, ModelTrait, QueryFilter, QueryOrder,
+    QuerySelect,
+};
+
+use crate::invoice::{self, Column};
+
+const PAGE: u64 = 50;
+
+type Db = State<DatabaseConnection>;
+type Invoices = Json<Vec<invoice::Model>>;
 
 permissions! {
     /// What can be done to invoices.
@@ -17,14 +31,16 @@ permissions! {
 
 /// The routes. So that they are easy to try, the header `X-User` names the caller: a real
 /// application asks its login, as [`crate::login`] does.
-pub fn app(iam: Iam) -> Router {
+pub fn app(iam: Iam, db: DatabaseConnection) -> Router {
     let caller = IamLayer::new(iam)
         .identify(|request| request.headers.get("x-user")?.to_str().ok().map(String::from));
-    routes().layer(caller)
+    routes(db).layer(caller)
 }
 
-pub(crate) fn routes() -> Router {
+pub(crate) fn routes(db: DatabaseConnection) -> Router {
     Router::new()
+        .route("/invoices", get(list_visible).route_layer(require_signed_in()))
+        .route("/orgs/{org}", post(found).route_layer(require_signed_in()))
         .route("/orgs/{org}/invoices", get(list).route_layer(require(Invoice::View).in_path("org")))
         .route(
             "/orgs/{org}/invoices",
@@ -36,25 +52,49 @@ pub(crate) fn routes() -> Router {
             put(add_member).route_layer(require("iam.members:create").in_path("org")),
         )
         .route("/orgs/{org}/why", get(why))
+        .with_state(db)
 }
 
-async fn list(caller: Caller, Path(org): Path<String>) -> Result<String, Refusal> {
-    let may_create = caller.at(EntityId::new("org", &org)).await?.can(Invoice::Create);
-    Ok(format!("The invoices of {org}. Show the button for a new one: {may_create}\n"))
+/// The database leaves out what the caller may not view.
+async fn list_visible(caller: Caller, State(db): Db) -> Result<Invoices, Failure> {
+    let visible = caller.iam().visible(caller.user(), Invoice::View);
+    let visible = visible.entity("org", Column::Org).owner(Column::Author).await?;
+    let page = invoice::Entity::find().filter(visible).order_by_asc(Column::Number).limit(PAGE);
+    Ok(Json(page.all(&db).await?))
 }
 
-async fn create(caller: Caller) -> String {
-    format!("Created by {}\n", caller.user())
+async fn list(State(db): Db, Path(org): Path<String>) -> Result<Invoices, Failure> {
+    let in_org = invoice::Entity::find().filter(Column::Org.eq(org));
+    Ok(Json(in_org.order_by_asc(Column::Number).limit(PAGE).all(&db).await?))
+}
+
+async fn create(caller: Caller, State(db): Db, Path(org): Path<String>) -> Result<String, Failure> {
+    Ok(format!("Created invoice {}\n", invoice::add(&db, &org, caller.user()).await?))
 }
 
 /// Who owns an invoice is known only once it is loaded, so this check is in the handler.
 async fn remove(
     caller: Caller,
-    Path((org, number)): Path<(String, u32)>,
-) -> Result<String, Refusal> {
-    let (org, author) = (EntityId::new("org", org), if number == 1 { "member" } else { "owner" });
-    caller.require(Invoice::Delete, Target::entity(&org).owned_by(author)).await?;
+    State(db): Db,
+    Path((org, number)): Path<(String, i32)>,
+) -> Result<String, Failure> {
+    let found = invoice::Entity::find_by_id(number).filter(Column::Org.eq(org)).one(&db).await?;
+    let invoice = found.ok_or(Failure::Status(StatusCode::NOT_FOUND))?;
+    let org = EntityId::new("org", &invoice.org);
+    caller.require(Invoice::Delete, Target::entity(&org).owned_by(&invoice.author)).await?;
+    invoice.delete(&db).await?;
     Ok(format!("Deleted invoice {number}\n"))
+}
+
+/// The organization, its owner and its first invoice come to be together, or not at all.
+async fn found(caller: Caller, Path(name): Path<String>) -> Result<String, Failure> {
+    let (iam, org) = (caller.iam(), EntityId::new("org", &name));
+    let transaction = iam.begin().await?;
+    invoice::add(&transaction, &name, caller.user()).await?;
+    iam.join(&transaction).system().create_entity(Entity::new(&org)).await?;
+    iam.join(&transaction).system().assign(caller.user(), "owner", &org).await?;
+    iam.commit(transaction).await?;
+    Ok(format!("{} now owns {name}\n", caller.user()))
 }
 
 async fn add_member(
@@ -71,16 +111,53 @@ async fn why(caller: Caller, Path(org): Path<String>) -> Result<String, Refusal>
     Ok(format!("{explanation}\n"))
 }
 
+enum Failure {
+    Refused(Refusal),
+    Status(StatusCode),
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+impl From<iam_core::Error> for Failure {
+    fn from(error: iam_core::Error) -> Self {
+        Self::Refused(error.into())
+    }
+}
+
+impl From<DbErr> for Failure {
+    fn from(error: DbErr) -> Self {
+        eprintln!("{error}");
+        Self::Status(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        match self {
+            Self::Refused(refusal) => refusal.into_response(),
+            Self::Status(status) => status.into_response(),
+        }
+    }
+}
+
 /// Requests to try in this order: method, path, user, the status to expect, and why.
-pub const TOUR: [(&str, &str, Option<&str>, u16, &str); 10] = [
+pub const TOUR: [(&str, &str, Option<&str>, u16, &str); 14] = [
     ("GET", "/orgs/acme/invoices", None, 401, "nobody is signed in"),
     ("GET", "/orgs/acme/invoices", Some("member"), 200, "a member may view"),
     ("GET", "/orgs/globe/invoices", Some("member"), 403, "but not in another organization"),
     ("GET", "/orgs/globe/invoices", Some("support"), 200, "a system role counts everywhere"),
+    ("GET", "/invoices", Some("member"), 200, "filtered in SQL: acme's, and their own in initech"),
+    ("GET", "/invoices", Some("support"), 200, "the same query shows support all of them"),
     ("DELETE", "/orgs/acme/invoices/1", Some("member"), 200, "a member deletes their own invoice"),
     ("DELETE", "/orgs/acme/invoices/2", Some("member"), 403, "and no other"),
     ("POST", "/orgs/acme/invoices", Some("support"), 403, "support may not create"),
     ("PUT", "/orgs/acme/members/support", Some("owner"), 200, "the owner makes them a member"),
     ("POST", "/orgs/acme/invoices", Some("support"), 200, "and at once they may"),
+    ("POST", "/orgs/hooli", Some("member"), 200, "a row and a role, in one transaction"),
+    ("POST", "/orgs/acme", Some("member"), 409, "a name that is taken leaves neither"),
     ("GET", "/orgs/acme/why", Some("member"), 200, "a decision, explained"),
 ];

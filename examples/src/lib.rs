@@ -1,23 +1,30 @@
 //! Applications that embed iam. `demo.rs` and `login.rs` start them, and the tests walk them.
 
 pub mod demo;
+pub mod invoice;
 pub mod login;
+
+use std::error::Error;
 
 use axum::Router;
 use iam_core::{Iam, Source};
-use iam_store_memory::MemoryStore;
+use iam_store_sea::SeaStore;
+use sea_orm::{Database, DatabaseConnection};
 use tokio::net::TcpListener;
 
-/// An instance with the example policy and its three users.
-pub async fn instance() -> iam_core::Result<Iam> {
+/// A SQLite database in memory with some invoices, and an instance on it with the example policy
+/// and its three users.
+pub async fn start() -> Result<(Iam, DatabaseConnection), Box<dyn Error>> {
+    let db = Database::connect("sqlite::memory:").await?;
     let policy = Source::new("demo.toml", include_str!("../policies/demo.toml"));
-    let iam = Iam::builder(MemoryStore::new())
+    let iam = Iam::builder(SeaStore::new(db.clone()))
         .uses(demo::Invoice::ALL)
         .policy(policy.clone())
         .build()
         .await?;
     iam.system().import(&[policy]).await?;
-    Ok(iam)
+    invoice::fill(&db).await?;
+    Ok((iam, db))
 }
 
 /// Serves on loopback, on port 3000 if that is free, after printing `greeting` for the base URL.
@@ -40,4 +47,8 @@ mod docs {
     mod guards {}
     #[doc = include_str!("../../docs/library.md")]
     mod library {}
+    #[doc = include_str!("../../docs/database.md")]
+    mod database {}
+    #[doc = include_str!("../../docs/list-filter.md")]
+    mod list_filter {}
 }

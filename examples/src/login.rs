@@ -10,6 +10,7 @@ use axum::{Form, Router};
 use axum_login::{AuthManagerLayerBuilder, AuthUser, AuthnBackend};
 use iam_axum::IamLayer;
 use iam_core::Iam;
+use sea_orm::DatabaseConnection;
 use serde::Deserialize;
 use tower_sessions::{MemoryStore, SessionManagerLayer};
 
@@ -17,14 +18,14 @@ type Session = axum_login::AuthSession<Codes>;
 
 /// The routes, with `/login` and `/logout`. `codes` maps each sign-in code to its user, and stands
 /// in for the host's table of accounts.
-pub fn app(iam: Iam, codes: HashMap<String, String>) -> Router {
+pub fn app(iam: Iam, db: DatabaseConnection, codes: HashMap<String, String>) -> Router {
     let caller = IamLayer::new(iam).identify_async(|request| {
         let session = request.extensions.get::<Session>().cloned();
         async move { Some(session?.user().await?.id) }
     });
     // Loopback has no TLS, and clients send a secure cookie only over that.
     let sessions = SessionManagerLayer::new(MemoryStore::default()).with_secure(false);
-    crate::demo::routes()
+    crate::demo::routes(db)
         .route("/login", post(login))
         .route("/logout", post(logout))
         .layer(caller)

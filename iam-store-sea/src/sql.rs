@@ -50,6 +50,16 @@ impl Dialect {
         }
     }
 
+    /// `(?, ?), (?, ?)`, for values that are too many to bind one by one.
+    pub(crate) fn rows_of_places(self, rows: usize, columns: usize) -> String {
+        if self != Self::Postgres {
+            let row = format!("({})", vec!["?"; columns].join(", "));
+            return vec![row.as_str(); rows].join(", ");
+        }
+        let places: Vec<String> = (1..=rows * columns).map(|number| format!("${number}")).collect();
+        Vec::from_iter(places.chunks(columns).map(|row| format!("({})", row.join(", ")))).join(", ")
+    }
+
     pub(crate) fn concat(self, parts: &[&str]) -> String {
         match self {
             Self::MySql => format!("CONCAT({})", parts.join(", ")),
@@ -74,8 +84,21 @@ impl Dialect {
         }
     }
 
-    /// Whether `column` is among the results of `select`, in a form that is answered from the
-    /// column's index whatever the statistics say.
+    /// What follows `FROM` for the rows of `table` whose `column` is an `iam_key` of `select`. They
+    /// are looked up by index whatever the statistics say, which after an import may be anything.
+    pub(crate) fn look_up(self, table: &str, column: &str, select: &str) -> String {
+        match self {
+            Self::Sqlite | Self::Postgres => {
+                format!("{table} WHERE {}", self.is_among(column, select))
+            }
+            Self::MySql => format!(
+                "(SELECT DISTINCT iam_key FROM ({select}) iam_all) iam_keys \
+                 STRAIGHT_JOIN {table} WHERE {column} = iam_key"
+            ),
+        }
+    }
+
+    /// Whether `column` is among the results of `select`, in a form that can use its index.
     pub(crate) fn is_among(self, column: &str, select: &str) -> String {
         match self {
             Self::Sqlite => format!("{column} IN ({select})"),

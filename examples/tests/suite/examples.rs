@@ -1,20 +1,31 @@
-use iam_examples::{demo, instance, login};
+use iam_examples::{demo, login, start};
 
 use crate::axum_app::serve;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_demo_answers_its_printed_requests_as_it_says() {
-    let client = serve(demo::app(instance().await.unwrap())).await;
+    let (iam, db) = start().await.unwrap();
+    let client = serve(demo::app(iam, db)).await;
+    let visible = |user: &str| -> Vec<u64> {
+        let invoices: Vec<serde_json::Value> =
+            serde_json::from_str(&client.as_user(user, "GET /invoices").body).unwrap();
+        invoices.iter().map(|invoice| invoice["number"].as_u64().unwrap()).collect()
+    };
+    assert_eq!(
+        ["member", "support", "stranger"].map(visible),
+        [vec![1, 2, 4], vec![1, 2, 3, 4, 5], vec![]]
+    );
+
     for (method, path, user, status, _) in demo::TOUR {
         client.expect(&[(user.unwrap_or_default(), &format!("{method} {path}"), status)]);
     }
+    assert_eq!(visible("member"), [2, 4, 6, 7]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_guards_work_behind_axum_login() {
-    let client =
-        serve(login::app(instance().await.unwrap(), [("right".into(), "member".into())].into()))
-            .await;
+    let (iam, db) = start().await.unwrap();
+    let client = serve(login::app(iam, db, [("right".into(), "member".into())].into())).await;
     let sign_in = |code: &str| {
         client.send("POST /login", &["Content-Type: application/x-www-form-urlencoded"], code)
     };

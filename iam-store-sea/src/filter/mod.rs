@@ -114,7 +114,11 @@ impl Visible {
     /// Tunes it for a query that reads every visible row, such as a count or a sum. The rows are
     /// the same; as it comes, it is tuned for a page.
     pub fn unpaged(self) -> Self {
-        Self { breadth: Breadth::Narrow, ..self }
+        match self.dialect {
+            // InnoDB takes far longer to fetch many rows by an index than to go through them all.
+            Dialect::MySql => self,
+            Dialect::Sqlite | Dialect::Postgres => Self { breadth: Breadth::Narrow, ..self },
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! The filter as SQL.
 
+use std::collections::BTreeSet;
+
 use sea_orm::sea_query::Expr;
 
 use super::Visible;
@@ -159,18 +161,25 @@ impl Renderer<'_> {
             let counts = self.counts(roles, suffix);
             let assigned =
                 format!("FROM iam_assignments iam_a WHERE iam_a.place = iam_r.source AND {counts}");
-            format!("iam_r.is_enabled = 1 AND {}", has_any(&assigned))
+            let may_be_assigned = self.could_hold(roles, "iam_r.source");
+            format!("{may_be_assigned} AND iam_r.is_enabled = 1 AND {}", has_any(&assigned))
         });
         let is_source = any(by_place.into_iter().chain(by_role));
         has_any(&format!("FROM iam_reach iam_r WHERE iam_r.{is_row} AND ({is_source})"))
     }
 
+    /// Spares the look-up in entities of other types, where all of `roles` are of one.
+    fn could_hold(&mut self, roles: &BTreeSet<String>, entity: &str) -> String {
+        let [first, last] =
+            [roles.first(), roles.last()].map(|role| Some(role?.split_once(':')?.0));
+        match first.filter(|_| first == last) {
+            Some(entity_type) => self.params.is_of_type(entity, entity_type),
+            None => TRUE.to_owned(),
+        }
+    }
+
     /// That the assignment `iam_a` is a subject's, is of one of `roles`, and has not ended.
-    fn counts(
-        &mut self,
-        roles: impl IntoIterator<Item = impl AsRef<str>>,
-        suffix: &[&str],
-    ) -> String {
+    fn counts(&mut self, roles: &BTreeSet<String>, suffix: &[&str]) -> String {
         let dialect = self.params.dialect;
         let entity_type = format!("substr(iam_a.place, 1, {})", dialect.first_colon("iam_a.place"));
         let item = dialect.concat(&[&[&entity_type, "iam_a.role"], suffix].concat());

@@ -81,24 +81,25 @@ fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
         let is_custom =
             has_any("FROM iam_custom_roles c WHERE c.home = held.place AND c.name = held.role");
         parts.push(format!(
-            "SELECT record, '', '', NULL, '{CUSTOM_ROLE}' FROM iam_custom_roles WHERE {}",
-            dialect.is_among("home", &format!("SELECT place FROM held WHERE {is_custom}"))
+            "SELECT record, '', '', NULL, '{CUSTOM_ROLE}' FROM {}",
+            dialect.look_up(
+                "iam_custom_roles",
+                "home",
+                &format!("SELECT place AS iam_key FROM held WHERE {is_custom}")
+            )
         ));
-        above.push(format!(
-            "is_lineage = 1 AND {}",
-            dialect.is_among("target", "SELECT place FROM held")
-        ));
+        let of_places = dialect.look_up("iam_reach", "target", "SELECT place AS iam_key FROM held");
+        above.push(format!("{of_places} AND is_lineage = 1"));
     }
     if !wanted.entities.is_empty() {
-        above.push(params.list(&wanted.entities).finds("target"));
+        above.push(format!("iam_reach WHERE {}", params.list(&wanted.entities).finds("target")));
     }
     if !above.is_empty() {
-        let sources =
-            above.iter().map(|condition| format!("SELECT source FROM iam_reach WHERE {condition}"));
+        let sources = above.iter().map(|rows| format!("SELECT source AS iam_key FROM {rows}"));
         parts.push(format!(
-            "SELECT record, '', '', CASE WHEN {} THEN 1 END, '{ENTITY}' FROM iam_entities e WHERE {}",
+            "SELECT record, '', '', CASE WHEN {} THEN 1 END, '{ENTITY}' FROM {}",
             has_roles(&dialect.concat(&[&format!("'{MEMBERS}'"), "e.id"])),
-            dialect.is_among("e.id", &Vec::from_iter(sources).join(" UNION ALL "))
+            dialect.look_up("iam_entities e", "e.id", &Vec::from_iter(sources).join(" UNION ALL "))
         ));
     }
     Ok(with + &parts.join(" UNION ALL "))

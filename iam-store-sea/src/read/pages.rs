@@ -45,15 +45,17 @@ async fn entities_page(
     if let Some(name) = entity_type {
         condition += &format!(" AND {column} < {}", params.text(&format!("{name};")));
     }
-    if let Some((sources, way)) = reach {
-        let is_source = params.list(sources).finds("source");
-        let reached =
-            format!("SELECT target FROM iam_reach WHERE {is_source} AND {way} AND {condition}");
-        condition = db.dialect.is_among("id", &reached);
-    }
-    let limit = params.bind(bigint(limit));
-    let sql =
-        format!("SELECT record FROM iam_entities WHERE {condition} ORDER BY id LIMIT {limit}");
+    let rows = match reach {
+        Some((sources, way)) => {
+            let is_source = params.list(sources).finds("source");
+            let reached = format!(
+                "SELECT target AS iam_key FROM iam_reach WHERE {is_source} AND {way} AND {condition}"
+            );
+            db.dialect.look_up("iam_entities", "id", &reached)
+        }
+        None => format!("iam_entities WHERE {condition}"),
+    };
+    let sql = format!("SELECT record FROM {rows} ORDER BY id LIMIT {}", params.bind(bigint(limit)));
     db.records(params.statement(sql)).await
 }
 

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 use iam_core::store::StoreResult;
-use sea_orm::Value;
+use sea_orm::{Statement, Value};
 
 use crate::db::Db;
 use crate::sql::Dialect;
@@ -100,22 +100,15 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    async fn upsert(&self, rows: Vec<Vec<Value>>) -> StoreResult<()> {
-        let Table { name, key, rest } = self.table;
-        // PostgreSQL refuses a statement that puts one row twice.
-        let mut seen: HashSet<Option<&[Value]>> = HashSet::default();
-        let is_last: Vec<bool> =
-            rows.iter().rev().map(|row| seen.insert(row.get(..key.len()))).collect();
-        let rows = rows.into_iter().zip(is_last.into_iter().rev()).filter(|(_, is_last)| *is_last);
-
-        let mut params = self.db.params();
-        let rows = rows.map(|(row, _)| {
-            Vec::from_iter(row.into_iter().map(|value| params.bind(value))).join(", ")
-        });
-        let rows = Vec::from_iter(rows).join("), (");
+    async fn upsert(&self, mut rows: Vec<Vec<Value>>) -> StoreResult<()> {
+        let (Table { name, key, rest }, dialect) = (self.table, self.db.dialect);
+        // It refuses a statement that puts one row twice.
+        if dialect == Dialect::Postgres {
+            keep_last_of_each(&mut rows, key.len());
+        }
         // A table with nothing but its key has to set something too.
         let updated = if rest.is_empty() { key } else { rest }.iter();
-        let (on_conflict, updates): (String, Vec<String>) = match self.db.dialect {
+        let (on_conflict, updates): (String, Vec<String>) = match dialect {
             Dialect::MySql => (
                 "ON DUPLICATE KEY UPDATE".to_owned(),
                 updated.map(|column| format!("{column} = VALUES({column})")).collect(),
@@ -126,8 +119,10 @@ impl<'a> Batch<'a> {
             ),
         };
         let (columns, updates) = ([*key, *rest].concat().join(", "), updates.join(", "));
-        let sql = format!("INSERT INTO {name} ({columns}) VALUES ({rows}) {on_conflict} {updates}");
-        self.db.run(params.statement(sql)).await.map(drop)
+        let places = dialect.rows_of_places(rows.len(), key.len() + rest.len());
+        let sql = format!("INSERT INTO {name} ({columns}) VALUES {places} {on_conflict} {updates}");
+        let values = rows.into_iter().flatten();
+        self.db.run(Statement::from_sql_and_values(dialect.backend(), sql, values)).await.map(drop)
     }
 
     async fn delete_all(&self, keys: Vec<Vec<Value>>) -> StoreResult<u64> {
@@ -145,4 +140,11 @@ impl<'a> Batch<'a> {
         );
         self.db.run(params.statement(sql)).await
     }
+}
+
+fn keep_last_of_each(rows: &mut Vec<Vec<Value>>, key_length: usize) {
+    let mut seen: HashSet<Option<&[Value]>> = HashSet::default();
+    let mut is_last: Vec<bool> =
+        rows.iter().rev().map(|row| seen.insert(row.get(..key_length))).collect();
+    rows.retain(|_| is_last.pop() == Some(true));
 }

@@ -234,10 +234,7 @@ async fn many_assignments_are_judged_by_every_rule(server: &Server) {
         expected
     );
     let visible = docs_of(&iam, "ann", Kind::Text).await;
-    assert_ne!(
-        Docs::sql(server.backend, visible.clone()),
-        Docs::sql(server.backend, visible.clone().unpaged())
-    );
+    assert!(Docs::sql(server.backend, visible.clone()).contains("iam_assignments"));
     assert_eq!(docs.ids(visible.clone().unpaged()).await, expected);
     assert_eq!(docs.ids(visible).await, expected);
 

@@ -1,42 +1,11 @@
-//! The binary, as a shell runs it.
-
-#![expect(clippy::unwrap_used, reason = "the tests' helpers fail as tests do")]
+//! The commands that work on files, in memory.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::Path;
 
-use tempfile::TempDir;
+use crate::shell::{folder_with, repository, run, run_in};
 
 const FROM: &str = "--from organizations.toml";
-
-fn repository() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
-}
-
-/// Status, standard output and standard error.
-fn run_in(folder: &Path, arguments: &str) -> (i32, String, String) {
-    let output = Command::new(env!("CARGO_BIN_EXE_iam"))
-        .current_dir(folder)
-        .args(arguments.split_whitespace())
-        .output()
-        .unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8(output.stdout).unwrap(),
-        String::from_utf8(output.stderr).unwrap(),
-    )
-}
-
-fn run(arguments: &str) -> (i32, String, String) {
-    run_in(&repository().join("examples/policies"), arguments)
-}
-
-fn folder_with(files: &[(&str, &str)]) -> TempDir {
-    let folder = TempDir::new().unwrap();
-    files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
-    folder
-}
 
 fn assert_scenarios_pass(folder: &Path) {
     for (name, tests) in
@@ -158,53 +127,4 @@ fn an_oversized_file_is_refused_without_being_read() {
         (status, errors.as_str()),
         (2, "error: huge.csv: the file is too large: the limit is 1024 MiB\n")
     );
-}
-
-/// The fenced blocks of a page, each with what follows its opening fence.
-fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
-    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
-}
-
-/// On each page, a block such as `toml policy.toml` is saved under that name, and each `$ iam`
-/// line of a `console` block is run and must print what follows it.
-#[test]
-fn the_docs_print_what_they_say() {
-    let pages = fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let mut commands = 0;
-    for path in pages.chain([repository().join("README.md")]) {
-        let (page, folder) = (fs::read_to_string(&path).unwrap(), folder_with(&[]));
-        let policies = repository().join("examples/policies");
-        for (info, content) in blocks(&page) {
-            if let Some((_, name)) = info.split_once(' ') {
-                fs::write(folder.path().join(name), content).unwrap();
-            }
-            assert!(
-                !matches!(info, "toml" | "csv"),
-                "{}: name this block, so that a command can read it",
-                path.display()
-            );
-            for session in content.split("$ iam ").skip(1).filter(|_| info == "console") {
-                let (command, expected) = session.split_once('\n').unwrap();
-                let (command, file) = command
-                    .split_once(" > ")
-                    .map_or((command, None), |(command, file)| (command, Some(file)));
-                let in_repository = command.contains("examples/policies");
-                let (_, mut output, errors) = run_in(
-                    if in_repository { &policies } else { folder.path() },
-                    &command.replace("examples/policies/", ""),
-                );
-                if let Some(file) = file {
-                    fs::write(folder.path().join(file), std::mem::take(&mut output)).unwrap();
-                }
-                assert_eq!(
-                    (errors + &output).trim_end(),
-                    expected.trim_end(),
-                    "{}: iam {command}",
-                    path.display()
-                );
-                commands += 1;
-            }
-        }
-    }
-    assert!(commands >= 9, "only {commands} commands were found");
 }

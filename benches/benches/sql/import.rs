@@ -1,0 +1,75 @@
+//! An import, from the text of its CSV files to its commit, beside the database's own bulk insert.
+
+use sea_orm::{ConnectionTrait, DbBackend, TransactionTrait};
+
+use crate::report;
+use crate::server::Server;
+use crate::world::{World, seconds};
+
+const TABLES: [&str; 3] = ["iam_entities", "iam_reach", "iam_assignments"];
+
+pub(crate) async fn run(server: &Server, worlds: [&World; 2]) {
+    let mut times = Vec::new();
+    for world in worlds {
+        let (iam, files) = (world.instance().await, world.files());
+        let ours = seconds(async { iam.system().import(&files).await.unwrap() }).await;
+        let bulk = bulk_insert(world, &World::new(server, 0).await).await;
+        report(&format!("s: import of {} users", world.users), ours);
+        report("s: bulk insert of the same rows", bulk);
+        report("import / bulk insert", ours / bulk);
+        times.push(ours / world.users as f64);
+    }
+    report("import, for each user: large / small", times[1] / times[0]);
+}
+
+/// Into the same tables, with the rows ready beforehand: by `COPY`, or else from a table.
+async fn bulk_insert(from: &World, to: &World) -> f64 {
+    let db = to.store.connection();
+    if db.get_database_backend() == DbBackend::Postgres {
+        return copy(from, to).await;
+    }
+    let transaction = db.begin().await.unwrap();
+    let source = match from.url.strip_prefix("sqlite://") {
+        Some(path) => {
+            transaction.execute_unprepared(&format!("ATTACH '{path}' AS source")).await.unwrap();
+            "source"
+        }
+        None => from.url.rsplit('/').next().unwrap(),
+    };
+    seconds(async {
+        for table in TABLES {
+            // Without the `WHERE`, SQLite would copy the finished indexes.
+            let sql = format!("INSERT INTO {table} SELECT * FROM {source}.{table} WHERE 1 = 1");
+            transaction.execute_unprepared(&sql).await.unwrap();
+        }
+        transaction.commit().await.unwrap();
+    })
+    .await
+}
+
+async fn copy(from: &World, to: &World) -> f64 {
+    let mut source =
+        from.store.connection().get_postgres_connection_pool().acquire().await.unwrap();
+    let mut contents = Vec::new();
+    for table in TABLES {
+        let mut rows = source.copy_out_raw(&format!("COPY {table} TO STDOUT")).await.unwrap();
+        let mut content: Vec<u8> = Vec::new();
+        while let Some(row) = std::future::poll_fn(|context| rows.as_mut().poll_next(context)).await
+        {
+            content.extend(row.unwrap());
+        }
+        contents.push(content);
+    }
+    let mut transaction =
+        to.store.connection().get_postgres_connection_pool().begin().await.unwrap();
+    seconds(async {
+        for (table, content) in TABLES.into_iter().zip(contents) {
+            let mut copy =
+                transaction.copy_in_raw(&format!("COPY {table} FROM STDIN")).await.unwrap();
+            copy.send(content).await.unwrap();
+            copy.finish().await.unwrap();
+        }
+        transaction.commit().await.unwrap();
+    })
+    .await
+}

@@ -1,0 +1,56 @@
+//! The SQL store at 100,000 and at 1,000,000 users. Name the databases to run it on: `sqlite`,
+//! `postgres`, `mysql`. `docs/benchmarks.md` has the method.
+
+#![expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    reason = "a benchmark that goes wrong must stop"
+)]
+
+#[path = "../../../iam-store-sea/tests/suite/server.rs"]
+#[expect(unused_macros, reason = "the rest of it is for tests")]
+mod server;
+
+mod checks;
+mod import;
+mod list;
+mod world;
+
+use sea_orm::DbBackend;
+
+use server::Server;
+use world::World;
+
+fn main() {
+    let all = [
+        ("sqlite", DbBackend::Sqlite),
+        ("postgres", DbBackend::Postgres),
+        ("mysql", DbBackend::MySql),
+    ];
+    let mut named: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if named.is_empty() {
+        named = vec!["sqlite".into(), "postgres".into()];
+    }
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    for name in named {
+        let (_, backend) = all.into_iter().find(|(known, _)| *known == name).unwrap();
+        println!("{name}");
+        runtime.block_on(run(Server::new(backend)));
+    }
+}
+
+async fn run(server: Server) {
+    let small = World::new(&server, 100_000).await;
+    let large = World::new(&server, 1_000_000).await;
+    import::run(&server, [&small, &large]).await;
+    checks::from_cold([&small, &large]).await;
+    checks::memory(&large).await;
+    checks::while_others_change(&large).await;
+    list::run(&large).await;
+    server.clean_up().await;
+}
+
+fn report(label: &str, value: f64) {
+    println!("  {label:<60}{value:>10.2}");
+}

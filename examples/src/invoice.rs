@@ -1,0 +1,48 @@
+//! The application's own table. Its rows are never registered with iam.
+
+#![expect(missing_docs, reason = "SeaORM derives items without any")]
+
+use sea_orm::entity::prelude::*;
+use sea_orm::{NotSet, Schema, Set};
+use serde::Serialize;
+
+#[derive(Clone, Debug, DeriveEntityModel, Serialize)]
+#[sea_orm(table_name = "invoice")]
+pub struct Model {
+    #[sea_orm(primary_key)]
+    pub number: i32,
+    #[sea_orm(indexed)]
+    pub org: String,
+    pub author: String,
+}
+
+#[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+pub enum Relation {}
+
+impl ActiveModelBehavior for ActiveModel {}
+
+/// Gives the new invoice's number.
+pub(crate) async fn add(db: &impl ConnectionTrait, org: &str, author: &str) -> Result<i32, DbErr> {
+    let invoice = ActiveModel { number: NotSet, org: Set(org.into()), author: Set(author.into()) };
+    Ok(Entity::insert(invoice).exec(db).await?.last_insert_id)
+}
+
+/// Makes the table, with five invoices.
+pub(crate) async fn fill(db: &DatabaseConnection) -> Result<(), DbErr> {
+    let schema = Schema::new(db.get_database_backend());
+    db.execute(&schema.create_table_from_entity(Entity)).await?;
+    for index in schema.create_index_from_entity(Entity) {
+        db.execute(&index).await?;
+    }
+    let invoices = [
+        ("acme", "member"),
+        ("acme", "owner"),
+        ("globe", "owner"),
+        ("initech", "member"),
+        ("initech", "owner"),
+    ];
+    for (org, author) in invoices {
+        add(db, org, author).await?;
+    }
+    Ok(())
+}
