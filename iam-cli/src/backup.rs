@@ -6,10 +6,9 @@ use std::path::Path;
 
 use iam_core::ErrorKind;
 use iam_store_sea::Backup;
-use tempfile::NamedTempFile;
 
 use crate::database::Database;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, tell};
 use crate::progress::Progress;
 
 const START_OF_A_BACKUP: &[u8] = br#"{"format":"iam-backup","#;
@@ -21,26 +20,38 @@ pub(crate) async fn save(database: &Database, path: &Path, output: &mut impl Wri
     }
     let failed = |cause| Failure::File("write", path.to_owned(), cause);
     if !may_replace(path).map_err(failed)? {
-        return Err(failed(io::Error::other("it exists, and is not a backup")));
+        return Err(failed(io::Error::other(
+            "it exists, and is not a backup; `-` writes to standard output",
+        )));
     }
     // Beside its place and readable by its owner alone; an older backup stays until this is whole.
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let mut file = NamedTempFile::new_in(folder.unwrap_or(Path::new("."))).map_err(failed)?;
+    let mut file = tempfile::Builder::new()
+        .prefix(path.file_name().unwrap_or_default())
+        .suffix(".partial")
+        .tempfile_in(folder.unwrap_or(Path::new(".")))
+        .map_err(failed)?;
     let progress = Progress::spinner("backing up");
     let records = store.backup(&mut file).await?;
     file.as_file().sync_all().map_err(failed)?;
     file.persist(path).map_err(|error| failed(error.error))?;
     drop(progress);
-    Ok(writeln!(output, "{records} records backed up")?)
+    // The settings are always there.
+    if records == 1 {
+        tell("warning", "the database holds nothing");
+    }
+    Ok(writeln!(output, "records backed up: {records}")?)
 }
 
-/// `iam backup iam.db` must not be the end of the database.
+/// Only an older backup, or an empty file such as `mktemp` makes. `iam backup iam.db` must not be
+/// the end of the database, nor `iam backup /dev/stdout` that of the link.
 fn may_replace(path: &Path) -> io::Result<bool> {
-    if !path.try_exists()? {
-        return Ok(true);
-    }
-    if !path.is_file() {
-        return Ok(false);
+    let is_sqlites =
+        ["-wal", "-shm", "-journal"].iter().any(|end| path.to_string_lossy().ends_with(end));
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
+        Ok(found) if found.is_file() && !is_sqlites => {}
+        other => return other.map(|_| false),
     }
     let mut start = Vec::new();
     File::open(path)?.take(START_OF_A_BACKUP.len() as u64).read_to_end(&mut start)?;
@@ -67,7 +78,7 @@ pub(crate) async fn restore(
         _ => error.into(),
     })?;
     drop(progress);
-    Ok(writeln!(output, "{records} records restored")?)
+    Ok(writeln!(output, "records restored: {records}")?)
 }
 
 /// A backup is read twice, so what comes through a pipe is kept in a temporary file.

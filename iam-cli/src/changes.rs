@@ -36,7 +36,7 @@ pub(crate) async fn run(
             difference::print(outcome.events(), detail, output)?;
         }
         Change::Assign { seat, until } => {
-            let iam = database.to_write().await?;
+            let iam = database.to_change().await?;
             let (system, Seat { user, role, .. }) = (iam.system(), seat);
             let outcome = match until {
                 Some(until) => system.assign_until(user, role, seat.place(), *until).await?,
@@ -51,11 +51,11 @@ pub(crate) async fn run(
             }
         }
         Change::Revoke { seat } => {
-            let iam = database.to_write().await?;
+            let iam = database.to_change().await?;
             let outcome = iam.system().revoke(&seat.user, &seat.role, seat.place()).await?;
             difference::print(outcome.events(), Detail::Records, output)?;
             if !outcome.changed() {
-                tell("warning", "the user did not hold that role there");
+                tell("warning", "the user had no assignment of their own of that role there");
             }
         }
         Change::Backup { file } => backup::save(database, file, output).await?,

@@ -8,7 +8,7 @@ use iam_core::{ErrorKind, Iam};
 use iam_store_memory::MemoryStore;
 use iam_store_sea::SeaStore;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, tell};
 
 const VARIABLE: &str = "IAM_DB";
 const DEFAULT: &str = "iam.db";
@@ -40,6 +40,10 @@ impl Database {
 
     /// Creates nothing, and migrates nothing.
     pub(crate) async fn store_to_read(&self) -> Result<SeaStore> {
+        Ok(self.existing_store().await?.without_migrating())
+    }
+
+    async fn existing_store(&self) -> Result<SeaStore> {
         let mut url = self.url()?;
         if url.starts_with("sqlite:") {
             url = url.replace("mode=rwc", "mode=rw");
@@ -47,7 +51,7 @@ impl Database {
                 url += if url.contains('?') { "&mode=rw" } else { "?mode=rw" };
             }
         }
-        Ok(self.open(url).await?.without_migrating())
+        self.open(url).await
     }
 
     pub(crate) async fn to_read(&self) -> Result<Iam> {
@@ -58,10 +62,20 @@ impl Database {
         instance(self.store_to_write().await?).await
     }
 
+    /// For a change that could not succeed on a new database.
+    pub(crate) async fn to_change(&self) -> Result<Iam> {
+        if self.migrates {
+            instance(self.existing_store().await?).await
+        } else {
+            self.to_read().await
+        }
+    }
+
     /// For a dry run, to which a database that the real run would set up is an empty one.
     pub(crate) async fn to_try(&self) -> Result<Iam> {
         match self.to_read().await {
             Err(Failure::Iam(error)) if error.kind() == ErrorKind::NotFound && self.migrates => {
+                tell("warning", format!("{error}; comparing with an empty one"));
                 Ok(Iam::builder(MemoryStore::new()).build().await?)
             }
             result => result,
@@ -92,7 +106,9 @@ impl Database {
             return Err(Failure::Usage("the database's name, from `--db` or `IAM_DB`, is empty"));
         }
         // A mistyped URL must not become the name of a file, password and all.
-        let is_path = PathBuf::from(&name).is_absolute() || !name.contains([':', '@', '=']);
+        let is_path = PathBuf::from(&name).is_absolute()
+            || name.starts_with('.')
+            || !name.contains([':', '@', '=']);
         Ok(if is_path {
             format!("sqlite://{}", name.replace('%', "%25").replace('?', "%3F"))
         } else {

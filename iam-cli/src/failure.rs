@@ -17,6 +17,8 @@ pub(crate) enum Failure {
     File(&'static str, PathBuf, #[source] io::Error),
     #[error("{0}\nname a database with `--db URL` or `IAM_DB`, or files with `--from FILE`")]
     NothingToRead(iam_core::Error),
+    #[error("the command was carried out, but its report could not be written: {0}")]
+    Unreported(String),
     #[error("{0}")]
     Usage(&'static str),
 }

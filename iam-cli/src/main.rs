@@ -46,7 +46,14 @@ fn run(cli: &Cli) -> Result<bool> {
         match &cli.command {
             Command::Query(query) => questions::run(query, &cli.from, &database, &mut output).await,
             Command::Change(change) if cli.from.is_empty() => {
-                changes::run(change, &database, &mut output).await.map(|()| true)
+                // Such a command writes its output last.
+                let done = changes::run(change, &database, &mut output)
+                    .await
+                    .and_then(|()| Ok(output.flush()?));
+                done.map(|()| true).map_err(|failure| match failure {
+                    Failure::Io(cause) => Failure::Unreported(cause.to_string()),
+                    other => other,
+                })
             }
             Command::Change(_) => {
                 Err(Failure::Usage("this command works on a database, and takes no `--from`"))

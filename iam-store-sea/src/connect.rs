@@ -30,10 +30,17 @@ async fn server<D: sea_orm::sqlx::Database>(url: &str) -> StoreResult<sea_orm::s
     use sea_orm::sqlx::pool::PoolOptions;
     use sea_orm::sqlx::{ConnectOptions, Connection};
 
-    use crate::db::failed;
+    use crate::failure::failed;
 
     const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
 
+    // Part of the password would be taken for the host or the database, and be named in an error.
+    let rest = url.split_once("://").ok_or_else(|| invalid("`//` must follow its scheme"))?.1;
+    if rest.split_once(['/', '?', '#']).is_some_and(|(_, after_host)| after_host.contains('@')) {
+        return Err(invalid(
+            "it has `@` after the host; in a password, write `/`, `?` and `#` as %2F, %3F and %23",
+        ));
+    }
     let options: <D::Connection as Connection>::Options = url.parse().map_err(invalid)?;
     let options = options.disable_statement_logging();
     // A pool would try until its time is up, and then not say what was wrong.

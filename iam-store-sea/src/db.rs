@@ -1,19 +1,21 @@
 //! Running statements, on the pool or in a transaction.
 
 use std::sync::Weak;
+use std::time::Duration;
 
-use iam_core::store::{Heartbeat, StoreError, StoreResult};
+use iam_core::store::{Heartbeat, StoreResult};
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, IsolationLevel, QueryResult,
     SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait, TryGetable,
 };
 use serde::de::DeserializeOwned;
 
+use crate::failure::failed;
 use crate::sql::{Dialect, Params};
 
-pub(crate) fn failed(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> StoreError {
-    StoreError::Unavailable(cause.into())
-}
+/// How long work goes on once its caller has left: longer than a database waits for a lock. Past
+/// that, the connection is taken for dead.
+const GRACE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy)]
 enum Connection<'a> {
@@ -25,6 +27,16 @@ enum Connection<'a> {
 pub(crate) struct Caller {
     pub(crate) heartbeat: Heartbeat,
     pub(crate) is_waiting: Weak<()>,
+}
+
+impl Caller {
+    pub(crate) fn require_waiting(&self) -> StoreResult<()> {
+        if self.is_waiting.strong_count() == 0 {
+            Err(failed("the caller has given up"))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -97,13 +109,9 @@ impl<'a> Db<'a> {
     }
 
     fn report_progress(self) -> StoreResult<()> {
-        let Some(caller) = self.caller else { return Ok(()) };
-        caller.heartbeat.beat();
-        if caller.is_waiting.strong_count() == 0 {
-            Err(failed("the caller has given up"))
-        } else {
-            Ok(())
-        }
+        self.caller
+            .inspect(|caller| caller.heartbeat.beat())
+            .map_or(Ok(()), Caller::require_waiting)
     }
 
     pub(crate) async fn run_sql(self, sql: impl Into<String>) -> StoreResult<()> {
@@ -145,7 +153,18 @@ pub(crate) async fn begin(
 pub(crate) async fn uncancelled<T: Send + 'static>(
     work: impl Future<Output = StoreResult<T>> + Send + 'static,
 ) -> StoreResult<T> {
-    tokio::runtime::Handle::try_current().map_err(failed)?.spawn(work).await.map_err(failed)?
+    let (mut answer, answered) = tokio::sync::oneshot::channel();
+    tokio::runtime::Handle::try_current().map_err(failed)?.spawn(async move {
+        let abandoned = async {
+            answer.closed().await;
+            tokio::time::sleep(GRACE).await;
+        };
+        tokio::select! {
+            result = work => drop(answer.send(result)),
+            () = abandoned => {}
+        }
+    });
+    answered.await.map_err(failed)?
 }
 
 pub(crate) struct Row {

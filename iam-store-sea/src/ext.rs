@@ -1,8 +1,8 @@
-use iam_core::store::StoreError;
-use iam_core::{ErrorKind, Iam, Result, UserId};
+use iam_core::{Iam, Result, UserId};
 use sea_orm::DatabaseTransaction;
 
-use crate::db::{Purpose, begin, failed};
+use crate::db::{Db, Purpose, begin, uncancelled};
+use crate::failure::failed;
 use crate::{Joined, SeaStore, VisibleBuilder};
 
 mod sealed {
@@ -42,7 +42,7 @@ pub trait IamExt: sealed::Sealed {
     /// [`Iam::catch_up`].
     ///
     /// # Errors
-    /// If the commit fails.
+    /// If the commit fails, or the database has given the transaction up.
     fn commit(&self, transaction: DatabaseTransaction) -> impl Future<Output = Result<()>> + Send;
 }
 
@@ -52,7 +52,7 @@ impl IamExt for Iam {
     }
 
     async fn begin(&self) -> Result<DatabaseTransaction> {
-        Ok(begin(store_of(self)?.connection(), Purpose::Write).await?)
+        Ok(begin(SeaStore::of(self)?.connection(), Purpose::Write).await?)
     }
 
     fn join<'a>(&'a self, transaction: &'a DatabaseTransaction) -> Joined<'a> {
@@ -60,16 +60,16 @@ impl IamExt for Iam {
     }
 
     async fn commit(&self, transaction: DatabaseTransaction) -> Result<()> {
-        transaction.commit().await.map_err(failed)?;
+        uncancelled(async move {
+            // After a failed statement, PostgreSQL answers a commit by rolling back, and no error.
+            Db::transaction(&transaction)?.run_sql("SELECT 1").await?;
+            transaction.commit().await.map_err(failed)
+        })
+        .await?;
         // The commit stands even if this fails, so the failure falls on the checks.
         if let Err(error) = self.catch_up().await {
             tracing::warn!(%error, "cannot catch up with a commit; checks wait for the store");
         }
         Ok(())
     }
-}
-
-pub(crate) fn store_of(iam: &Iam) -> Result<&SeaStore> {
-    let message = "this needs an instance that was built on a `SeaStore`";
-    iam.store().ok_or_else(|| StoreError::Refused(ErrorKind::Unsupported, message.into()).into())
 }

@@ -2,56 +2,58 @@
 
 use iam_core::store::{ChangeLog, ChangeSet, StoreError, StoreResult};
 use iam_core::{ErrorKind, Iam, Manager, Revision};
-use sea_orm::sqlx::error::DatabaseError;
-use sea_orm::{DatabaseTransaction, DbErr, RuntimeErr};
+use sea_orm::DatabaseTransaction;
 
 use crate::db::Db;
+use crate::failure::{Cause, cause_of};
 use crate::log::{self, Head};
 use crate::read::policy_store;
 use crate::sql::Dialect;
-use crate::write;
+use crate::{SeaStore, write};
 
 /// An instance, joined to one of the host's transactions by [`IamExt::join`](crate::IamExt::join).
 #[derive(Debug)]
 #[must_use]
-pub struct Joined<'a> {
-    iam: &'a Iam,
-    store: InTransaction<'a>,
-}
+pub struct Joined<'a>(InTransaction<'a>);
 
 impl<'a> Joined<'a> {
     pub(crate) fn new(iam: &'a Iam, transaction: &'a DatabaseTransaction) -> Self {
-        Self { iam, store: InTransaction(transaction) }
+        Self(InTransaction { iam, transaction })
     }
 
-    /// The trusted operations, as part of the transaction. Each sees what the transaction has done
-    /// so far, and one that fails leaves nothing behind.
+    /// The trusted operations, as part of the transaction. Make them one after the other: each
+    /// sees what the transaction has done so far.
     ///
     /// From the first of them to the transaction's end, other changes of rights wait. Checks do
-    /// not, and do not see its changes.
+    /// not, and do not see its changes. Like the host's own statements, the calls have no time
+    /// limit but the database's.
     ///
-    /// [`ErrorKind::Conflict`] means that the transaction reads from a snapshot which another
-    /// change has outdated: roll it back, and do it all again. That cannot happen to one from
-    /// [`IamExt::begin`](crate::IamExt::begin).
+    /// A call that breaks a rule leaves the transaction as it was. After one that is cancelled, or
+    /// fails as [`ErrorKind::Unavailable`] or [`ErrorKind::Conflict`], roll it back.
     pub fn system(&self) -> Manager<'_> {
-        self.iam.system().through(&self.store)
+        self.0.iam.system().through(&self.0)
     }
 }
 
 #[derive(Debug)]
-struct InTransaction<'a>(&'a DatabaseTransaction);
+struct InTransaction<'a> {
+    iam: &'a Iam,
+    transaction: &'a DatabaseTransaction,
+}
 
 impl InTransaction<'_> {
     fn db(&self) -> StoreResult<Db<'_>> {
-        Db::transaction(self.0)
+        SeaStore::of(self.iam)?;
+        Db::transaction(self.transaction)
     }
 
     /// Shuts other commits out, and makes sure that the transaction sees all the earlier ones.
     async fn take_turn(&self) -> StoreResult<()> {
         let db = self.db()?;
-        let latest = Head::lock(db)
-            .await
-            .map_err(|error| if is_outdated(&error, db.dialect) { outdated() } else { error })?;
+        let latest = Head::lock(db).await.map_err(|error| match cause_of(&error) {
+            Cause::Busy | Cause::Rival => outdated(),
+            Cause::Other => error,
+        })?;
         // MySQL locks the latest row, and then goes on reading the old snapshot.
         if db.dialect == Dialect::MySql && Head::read(db).await?.revision != latest.revision {
             return Err(outdated());
@@ -69,46 +71,15 @@ policy_store! {
         }
 
         async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision> {
-            self.take_turn().await?;
-            write::commit_within(self.0, changes).await
+            // The operation has the database's lock by now, so whoever has this turn waits for none.
+            let _turn = SeaStore::of(self.iam)?.shared.joined_turn.lock().await;
+            write::commit_within(self.transaction, changes).await
         }
     }
 }
 
 fn outdated() -> StoreError {
-    let message = "another change got in between since this transaction first read; roll it back \
-                   and try again, or start it with `IamExt::begin`";
+    let message = "another change got in this transaction's way; roll it back and try again. One \
+                   from `IamExt::begin` waits for its turn";
     StoreError::Refused(ErrorKind::Conflict, message.into())
-}
-
-/// Whether the database refused the lock because of another transaction, which no wait would mend.
-fn is_outdated(error: &StoreError, dialect: Dialect) -> bool {
-    let StoreError::Unavailable(cause) = error else { return false };
-    let Some(
-        DbErr::Exec(RuntimeErr::SqlxError(cause)) | DbErr::Query(RuntimeErr::SqlxError(cause)),
-    ) = cause.downcast_ref()
-    else {
-        return false;
-    };
-    let Some(cause) = cause.as_database_error() else { return false };
-    match (dialect, cause.code().as_deref()) {
-        // `SQLITE_BUSY` and `SQLITE_BUSY_SNAPSHOT`.
-        (Dialect::Sqlite, code) => matches!(code, Some("5" | "517")),
-        // A serialization failure, or a deadlock.
-        (_, Some("40001" | "40P01")) => true,
-        _ => is_changed_since_read(cause),
-    }
-}
-
-/// MariaDB's serialization failure has no SQLSTATE of its own.
-#[cfg(feature = "mysql")]
-fn is_changed_since_read(cause: &(dyn DatabaseError + 'static)) -> bool {
-    cause
-        .try_downcast_ref::<sea_orm::sqlx::mysql::MySqlDatabaseError>()
-        .is_some_and(|cause| cause.number() == 1020)
-}
-
-#[cfg(not(feature = "mysql"))]
-fn is_changed_since_read(_: &(dyn DatabaseError + 'static)) -> bool {
-    false
 }

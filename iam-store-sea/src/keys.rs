@@ -6,7 +6,8 @@ use iam_core::{Assignment, AssignmentKey, Place, RoleHome, Subject};
 use sea_orm::Value;
 use uuid::Uuid;
 
-use crate::db::{Row, failed};
+use crate::db::Row;
+use crate::failure::failed;
 use crate::sql::Dialect;
 
 pub(crate) const EVERYONE: &str = "everyone";

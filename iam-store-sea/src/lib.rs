@@ -38,7 +38,8 @@
 //! - [`SeaStore`] takes the host's connection or a URL. It also migrates, backs up and restores.
 //! - [`IamExt`] adds the list filter to [`Iam`](iam_core::Iam), and changes that are part of the
 //!   host's transaction.
-//! - Each database is a feature: `sqlite` (the default), `postgres` and `mysql`.
+//! - Each database is a feature: `sqlite` (the default), `postgres` and `mysql`. The feature
+//!   `rustls` adds TLS.
 
 #![forbid(unsafe_code)]
 
@@ -46,6 +47,7 @@
 compile_error!("turn on one of the features `sqlite`, `postgres` and `mysql`");
 
 // Each of these uses only those above it.
+mod failure;
 mod sql;
 
 mod db;

@@ -29,9 +29,7 @@ impl Listener {
         let told = Arc::clone(&news);
         let task = runtime.spawn(async move {
             while !pool.is_closed() {
-                if let Some(Err(error)) =
-                    pool.close_event().do_until(listen(&pool, &told)).await.ok()
-                {
+                if let Ok(Err(error)) = pool.close_event().do_until(listen(&pool, &told)).await {
                     tracing::debug!(%error, "cannot listen for commits");
                 }
                 tokio::time::sleep(RETRY_AFTER).await;

@@ -3,7 +3,8 @@
 use iam_core::Revision;
 use iam_core::store::{Change, ChangeLog, Precondition, StoreError, StoreResult, Topic};
 
-use crate::db::{Db, bigint, failed};
+use crate::db::{Db, bigint};
+use crate::failure::failed;
 use crate::sql::Dialect;
 
 /// The log keeps at least this many commits. An instance that is further behind drops its cache.

@@ -5,8 +5,9 @@ use iam_core::ErrorKind;
 use iam_core::store::{StoreError, StoreResult};
 use sea_orm::DatabaseConnection;
 
-use crate::db::{Db, Purpose, begin, bigint, failed, uncancelled};
-use crate::schema::{MIGRATIONS, migrations_table};
+use crate::db::{Db, Purpose, begin, bigint, uncancelled};
+use crate::failure::failed;
+use crate::schema::{MIGRATIONS, TABLES, migrations_table};
 use crate::sql::Dialect;
 
 const LATEST: u64 = MIGRATIONS.len() as u64;
@@ -49,13 +50,23 @@ async fn lock(db: Db<'_>) -> StoreResult<()> {
             let sql = format!("SELECT GET_LOCK({MYSQL_LOCK}, {MYSQL_LOCK_SECONDS})");
             match db.row(db.params().statement(sql)).await?.get::<Option<i64>>(0)? {
                 Some(1) => Ok(()),
-                _ => Err(failed("another migration is under way, and did not end in time")),
+                Some(_) => Err(failed("another migration is under way, and did not end in time")),
+                None => Err(failed("the connection names no database")),
             }
         }
     }
 }
 
 async fn apply(db: Db<'_>) -> StoreResult<u64> {
+    let tables = existing_tables(db).await?;
+    if let Some(table) =
+        tables.first().filter(|_| !tables.iter().any(|table| table == "iam_migrations"))
+    {
+        let message = format!(
+            "the database has a table {table} that iam did not make, and iam needs that name"
+        );
+        return Err(StoreError::Refused(ErrorKind::AlreadyExists, message));
+    }
     for sql in migrations_table(db.dialect) {
         db.run_sql(sql).await?;
     }
@@ -99,25 +110,30 @@ pub(crate) async fn require_known(db: Db<'_>) -> StoreResult<()> {
 /// The last migration that was applied. A newer release's is fine unless it says otherwise, so
 /// that an old instance can restart in the middle of a deploy.
 async fn version(db: Db<'_>) -> StoreResult<u64> {
-    let exists = match db.dialect {
-        Dialect::Sqlite => "SELECT 1 FROM sqlite_schema WHERE name = 'iam_migrations'",
-        // Not `to_regclass`, whose cache may be from before another instance's migration.
-        Dialect::Postgres => {
-            "SELECT 1 FROM pg_catalog.pg_tables \
-             WHERE tablename = 'iam_migrations' AND schemaname = ANY(current_schemas(false))"
-        }
-        Dialect::MySql => {
-            "SELECT 1 FROM information_schema.tables \
-             WHERE table_schema = DATABASE() AND table_name = 'iam_migrations'"
-        }
-    };
-    if db.rows(db.params().statement(exists)).await?.is_empty() {
+    if !existing_tables(db).await?.iter().any(|table| table == "iam_migrations") {
         return Ok(0);
     }
     let sql = "SELECT COALESCE(MAX(version), 0), COALESCE(MAX(needs), 0) FROM iam_migrations";
     let row = db.row(db.params().statement(sql)).await?;
     let (found, needs) = (row.count(0)?, row.count(1)?);
     if needs > LATEST { Err(too_new(found)) } else { Ok(found) }
+}
+
+async fn existing_tables(db: Db<'_>) -> StoreResult<Vec<String>> {
+    let names = match db.dialect {
+        Dialect::Sqlite => "SELECT lower(name) FROM sqlite_schema WHERE lower(name)",
+        // Not `to_regclass`, whose cache may be from before another instance's migration.
+        Dialect::Postgres => {
+            "SELECT CAST(tablename AS TEXT) FROM pg_catalog.pg_tables \
+             WHERE schemaname = ANY(current_schemas(false)) AND tablename"
+        }
+        Dialect::MySql => {
+            "SELECT table_name FROM information_schema.tables \
+             WHERE table_schema = DATABASE() AND table_name"
+        }
+    };
+    let sql = format!("{names} IN ('{}')", TABLES.join("', '"));
+    db.rows(db.params().statement(sql)).await?.iter().map(|row| row.text(0)).collect()
 }
 
 fn too_new(found: u64) -> StoreError {

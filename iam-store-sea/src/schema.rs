@@ -12,6 +12,21 @@ pub(crate) struct Migration {
 /// The version of each is its position, from 1.
 pub(crate) const MIGRATIONS: [Migration; 1] = [Migration { needs: 1, statements: first }];
 
+/// All that the migrations make.
+pub(crate) const TABLES: [&str; 11] = [
+    "iam_assignments",
+    "iam_audit",
+    "iam_catalogue",
+    "iam_changes",
+    "iam_custom_roles",
+    "iam_entities",
+    "iam_head",
+    "iam_mentions",
+    "iam_migrations",
+    "iam_reach",
+    "iam_users",
+];
+
 pub(crate) fn migrations_table(dialect: Dialect) -> Vec<String> {
     create(
         dialect,

@@ -9,10 +9,12 @@ use sea_orm::sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqlitePoolOp
 use sea_orm::sqlx::{ConnectOptions, Executor};
 
 use crate::connect::invalid;
-use crate::db::{Db, failed};
+use crate::db::Db;
+use crate::failure::{Cause, cause_of, failed};
 
 const CONNECTIONS: u32 = 8;
 const WAL_ATTEMPTS: u32 = 200;
+const IN_MEMORY: &str = "SELECT 1 FROM pragma_database_list WHERE name = 'main' AND file = ''";
 
 pub(crate) async fn open(url: &str) -> StoreResult<DatabaseConnection> {
     let options: SqliteConnectOptions = url.parse().map_err(invalid)?;
@@ -21,6 +23,15 @@ pub(crate) async fn open(url: &str) -> StoreResult<DatabaseConnection> {
     let path = options.get_filename().to_owned();
     if mode != Some("memory") && path.as_os_str().is_empty() {
         return Err(invalid("it names no file"));
+    }
+    // Errors name the path, and this one is a server's address under the wrong scheme.
+    if path
+        .to_string_lossy()
+        .split('/')
+        .next()
+        .is_some_and(|first| first.contains(':') && first.contains('@'))
+    {
+        return Err(invalid("SQLite takes a path, and no user or password"));
     }
     let options =
         options.create_if_missing(matches!(mode, None | Some("rwc"))).disable_statement_logging();
@@ -45,8 +56,6 @@ async fn is_in_memory(connection: &mut SqliteConnection) -> StoreResult<bool> {
     Ok(connection.fetch_optional(IN_MEMORY).await.map_err(failed)?.is_some())
 }
 
-const IN_MEMORY: &str = "SELECT 1 FROM pragma_database_list WHERE name = 'main' AND file = ''";
-
 /// With a write-ahead log, readers do not wait for a writer. The mode stays with the file, so one
 /// that the host made is left as it is.
 async fn use_wal_if_new(connection: &mut SqliteConnection) -> StoreResult<()> {
@@ -57,17 +66,13 @@ async fn use_wal_if_new(connection: &mut SqliteConnection) -> StoreResult<()> {
     let mut attempt = 0;
     loop {
         attempt += 1;
-        match connection.execute("PRAGMA journal_mode = WAL").await {
-            Err(error) if is_busy(&error) && attempt < WAL_ATTEMPTS => {
+        match connection.execute("PRAGMA journal_mode = WAL").await.map_err(failed) {
+            Err(error) if cause_of(&error) == Cause::Busy && attempt < WAL_ATTEMPTS => {
                 tokio::time::sleep(Duration::from_millis(fastrand::u64(..50))).await
             }
-            result => return result.map(drop).map_err(failed),
+            result => return result.map(drop),
         }
     }
-}
-
-fn is_busy(error: &sea_orm::sqlx::Error) -> bool {
-    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "5")
 }
 
 /// A database in memory ends with its last connection, and a pool closes one that is old or was

@@ -2,13 +2,13 @@ use std::any::Any;
 use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
 
-use iam_core::store::{ChangeLog, ChangeSet, StoreResult};
-use iam_core::{Result, Revision};
+use iam_core::store::{ChangeLog, ChangeSet, StoreError, StoreResult};
+use iam_core::{ErrorKind, Iam, Result, Revision};
 use sea_orm::DatabaseConnection;
 use tokio::sync::Mutex;
 
-use crate::db::{Db, Purpose, begin};
-use crate::filter::Breadths;
+use crate::db::Db;
+use crate::filter::Forms;
 use crate::read::policy_store;
 use crate::{connect, log, migrate, write};
 
@@ -27,8 +27,10 @@ pub(crate) struct Shared {
     pool: DatabaseConnection,
     /// Commits wait here for each other. Waiting in the database, they would take all of the
     /// pool's connections from the checks.
-    turn: Mutex<()>,
-    pub(crate) breadths: Breadths,
+    turn: Arc<Mutex<()>>,
+    /// The database's lock does not keep two calls on one of the host's transactions apart.
+    pub(crate) joined_turn: Mutex<()>,
+    pub(crate) forms: Forms,
     #[cfg(feature = "sqlite")]
     spare: tokio::sync::OnceCell<Option<sea_orm::sqlx::SqliteConnection>>,
     #[cfg(feature = "postgres")]
@@ -36,13 +38,19 @@ pub(crate) struct Shared {
 }
 
 impl SeaStore {
+    pub(crate) fn of(iam: &Iam) -> StoreResult<&Self> {
+        let message = "this needs an instance that was built on a `SeaStore`";
+        iam.store().ok_or_else(|| StoreError::Refused(ErrorKind::Unsupported, message.into()))
+    }
+
     /// A store on the host's own connection pool. Its tables are made or migrated as an instance
     /// is [built](iam_core::Builder::build) on it.
     pub fn new(connection: DatabaseConnection) -> Self {
         let shared = Shared {
             pool: connection,
-            turn: Mutex::new(()),
-            breadths: Breadths::new(),
+            turn: Arc::default(),
+            joined_turn: Mutex::default(),
+            forms: Forms::new(),
             #[cfg(feature = "sqlite")]
             spare: Default::default(),
             #[cfg(feature = "postgres")]
@@ -115,8 +123,8 @@ policy_store! {
         }
 
         async fn commit(&self, changes: ChangeSet) -> StoreResult<Revision> {
-            let _turn = self.shared.turn.lock().await;
-            write::commit(begin(self.connection(), Purpose::Write).await?, changes).await
+            let turn = Arc::clone(&self.shared.turn).lock_owned().await;
+            write::commit(self.connection().clone(), turn, changes).await
         }
 
         async fn wait_for_commit(&self) {

@@ -88,6 +88,7 @@ fn what_only_reads_or_is_refused_creates_nothing() {
         ("check ann doc:view", "there is no database iam.db"),
         ("report --db sqlite://x.db?mode=rwc", "there is no database x.db"),
         ("backup b", "there is no database"),
+        ("revoke ann clerk", "there is no database"),
         ("apply p.toml --no-migrate", "there is no database"),
         ("import missing.csv", "cannot read missing.csv"),
         ("restore cut", "cut off at line 2"),
@@ -104,7 +105,12 @@ fn what_only_reads_or_is_refused_creates_nothing() {
         assert!(!run_in(folder, arguments).2.contains("s3cret"));
     }
     for dry_run in ["apply p.toml --dry-run", "import p.toml --dry-run"] {
-        assert!(succeeds(folder, dry_run).contains("+ role clerk\n"));
+        let (status, output, errors) = run_in(folder, dry_run);
+        assert!(
+            status == 0
+                && output.contains("+ role clerk\n")
+                && errors.contains("there is no database")
+        );
     }
     assert_eq!(files_in(folder), ["cut", "p.toml"]);
 }
@@ -128,7 +134,7 @@ fn a_role_is_assigned_and_revoked() {
         ("assign -7 clerk --until 2001-01-01", "in the past", 1),
         ("assign -7 clerk --until 2999-01-01T12:00:00+02:00", "", 0),
         ("revoke -7 clerk", "", 1),
-        ("revoke -7 clerk", "did not hold", 1),
+        ("revoke -7 clerk", "no assignment", 1),
     ] {
         let (code, _, errors) = run_in(folder.path(), change);
         assert!(
@@ -138,6 +144,8 @@ fn a_role_is_assigned_and_revoked() {
         assert_eq!(run_in(folder.path(), "check -7 doc:view").0, status, "{change}");
     }
     fails(folder.path(), "revoke ann clerc", "did you mean `clerk`?");
+    fs::write(folder.path().join("p.toml"), "").unwrap();
+    fails(folder.path(), "apply p.toml --prune", "declares nothing");
 }
 
 #[test]
@@ -152,7 +160,13 @@ fn a_backup_replaces_only_a_backup_and_a_restore_only_when_told() {
         std::os::unix::fs::MetadataExt::mode(&fs::metadata(folder.join("b")).unwrap()) & 0o777,
         0o600
     );
-    for other in ["iam.db", "p.toml", "."] {
+    #[cfg(unix)]
+    {
+        std::os::unix::fs::symlink("b", folder.join("link")).unwrap();
+        fails(folder, "backup link", "is not a backup");
+        fs::remove_file(folder.join("link")).unwrap();
+    }
+    for other in ["iam.db", "iam.db-wal", "p.toml", "."] {
         fails(folder, &format!("backup {other}"), "is not a backup");
     }
     fails(folder, "restore b", "`--replace`");

@@ -28,6 +28,8 @@ pub(super) struct View {
     due_at: Micros,
     /// Which of this instance's catch-ups gave it, counted as they begin.
     pub(super) attempt: u64,
+    /// Since when the store has given only revisions below this one.
+    behind_since: Option<Micros>,
 }
 
 impl View {
@@ -46,6 +48,7 @@ impl View {
             confirmed_instant: Instant::now(),
             due_at: asked.plus(settings.follow_within),
             attempt: 0,
+            behind_since: None,
         }
     }
 
@@ -197,6 +200,8 @@ impl Cache {
         let attempt = self.attempts.fetch_add(1, Ordering::SeqCst) + 1;
         let old = self.shelf.view();
         let (mut revision, mut changes) = changes_after(self.reader(), old.revision).await?;
+        // Its revisions may have been given out again meanwhile.
+        changes = changes.filter(|_| old.behind_since.is_none());
         let (mut catalogue, mut catalogue_since) =
             (Arc::clone(&old.catalogue), old.catalogue_since);
 
@@ -213,13 +218,28 @@ impl Cache {
             (revision, catalogue, catalogue_since) = (read_at, Arc::new(new), read_at);
         }
 
+        if revision < old.revision {
+            self.wait_out_a_step_back(revision)?;
+        }
+
         let view = View {
             attempt,
             ..View::confirmed(asked, revision, catalogue, catalogue_since, &self.settings)
         };
         self.shelf.advance(view.clone(), changes.as_deref());
-
         Ok(view)
+    }
+
+    /// An older revision is most likely from a replica, or from a connection that is stuck in an
+    /// old snapshot. Only if the store stays there has it really been put back.
+    fn wait_out_a_step_back(&self, found: Revision) -> Result<()> {
+        let now = self.clock.coarse();
+        let view =
+            self.shelf.amend(|view| View { behind_since: view.behind_since.or(Some(now)), ..view });
+        match view.behind_since {
+            Some(since) if since.plus(self.settings.max_staleness) <= now => Ok(()),
+            _ => Err(stepped_back(found, view.revision)),
+        }
     }
 }
 
@@ -233,6 +253,11 @@ async fn changes_after(
     let is_whole = behind == u64::try_from(log.changes.len()).ok()
         && !touches(&log.changes, Topic::EVERYTHING);
     Ok((log.head, is_whole.then_some(log.changes)))
+}
+
+pub(super) fn stepped_back(found: Revision, known: Revision) -> Error {
+    let message = format!("the store answered from revision {found}, and was at {known} before");
+    Error::new(ErrorKind::Unavailable, message)
 }
 
 fn touches(changes: &[Change], topic: Topic) -> bool {

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Cache;
+use super::follow::stepped_back;
 use super::part::{Key, Kind, Offer, Part};
 use crate::decide::{Catalogue, Reach, Standing, World};
 use crate::model::{EntityId, Location, Name, Revision, Subject, UserId};
-use crate::store::{Topic, Wanted};
+use crate::store::{Facts, Topic, Wanted};
 use crate::{Error, ErrorKind, Result};
 
 /// A load reads twice: the user, then their groups. More means that changes keep overtaking it.
@@ -144,15 +145,21 @@ impl Cache {
 
     /// The facts with the catalogue of their revision, and whether that is the cached catalogue.
     async fn read(&self, wanted: &Wanted) -> Result<(World, bool)> {
-        let facts = self.reader().facts(wanted).await?;
+        let facts = self.current_facts(wanted).await?;
         let view = self.catch_up_towards(facts.revision).await?;
         if (view.catalogue_since..=view.revision).contains(&facts.revision) {
             return Ok((World::new(Arc::clone(&view.catalogue), facts), true));
         }
-        let mut facts =
-            self.reader().facts(&Wanted { definitions: true, ..wanted.clone() }).await?;
+        let mut facts = self.current_facts(&Wanted { definitions: true, ..wanted.clone() }).await?;
         let catalogue = Catalogue::compile(facts.definitions.take().unwrap_or_default());
         Ok((World::new(Arc::new(catalogue), facts), false))
+    }
+
+    /// Facts that are older than the instance might hold a right that it knows to be revoked.
+    async fn current_facts(&self, wanted: &Wanted) -> Result<Facts> {
+        let known = self.revision();
+        let facts = self.reader().facts(wanted).await?;
+        if facts.revision < known { Err(stepped_back(facts.revision, known)) } else { Ok(facts) }
     }
 
     /// Reads past the shelf, which a listing would only flood: one snapshot of these subjects,

@@ -31,7 +31,8 @@ impl<'a> Manager<'a> {
     /// assignments. What was created at run time stays.
     ///
     /// # Errors
-    /// As [`Self::apply`], and if a type to be deleted still has entities.
+    /// As [`Self::apply`]; also if the files declare nothing, or a type to be deleted still has
+    /// entities.
     pub async fn apply_and_prune(self, policies: &[Source]) -> Result<Outcome> {
         self.load("prune", policies, Mode::Prune).await
     }
@@ -59,6 +60,11 @@ impl<'a> Manager<'a> {
                 "a CSV file is data: import it, do not apply it",
             ));
         }
+        if mode == Mode::Prune && contents.declares_nothing() {
+            let message =
+                "the policy declares nothing, so a prune would delete the whole catalogue";
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
         let stage = |mut draft: Draft<'a>| async move {
             stage_catalogue(&mut draft, contents, mode);
             if mode == Mode::Import {
@@ -77,6 +83,16 @@ impl<'a> Manager<'a> {
             outcome.warnings.push(Problem::invalid(message));
         }
         Ok(outcome)
+    }
+}
+
+impl Contents {
+    /// As is so for a file that a failed step of a deployment has left empty.
+    fn declares_nothing(&self) -> bool {
+        self.resources.is_empty()
+            && self.scopes.is_empty()
+            && self.entity_types.is_empty()
+            && self.roles.is_empty()
     }
 }
 

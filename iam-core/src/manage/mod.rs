@@ -88,13 +88,14 @@ impl<'a> Manager<'a> {
 
     /// Makes calls read and write through `transaction`: a view of this instance's store whose
     /// commits count only once the host commits. The instance obeys them after that, as it obeys
-    /// another instance's, or at [`Iam::catch_up`].
+    /// another instance's, or at [`Iam::catch_up`]. The calls have no time limit, since to cut one
+    /// short would leave the host's transaction in doubt.
     ///
     /// It is for those who write a store; an application calls what that store offers, such as
     /// `join` of `iam-store-sea`.
     #[must_use]
     pub fn through(self, transaction: &'a dyn PolicyStore) -> Self {
-        Self { transaction: Some(Reader { store: transaction, ..self.reader() }), ..self }
+        Self { transaction: Some(Reader { store: transaction, timeout: Duration::MAX }), ..self }
     }
 
     fn reader(self) -> Reader<'a> {

@@ -70,7 +70,7 @@ impl AuditEvent {
     }
 
     /// The kind of record: `settings`, `resource`, `scope`, `entity_type`, `role`, `entity`,
-    /// `user` or `assignment`.
+    /// `user` or `assignment`. For a restore it is `store`.
     pub fn resource(&self) -> &str {
         &self.resource
     }

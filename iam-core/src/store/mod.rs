@@ -16,6 +16,7 @@ pub mod conformance;
 mod heartbeat;
 mod query;
 mod reader;
+mod restore;
 mod topic;
 mod visibility;
 
@@ -27,6 +28,7 @@ pub use crate::model::{Definitions, Facts};
 pub use change::{Change, ChangeLog, ChangeSet, Precondition, Write};
 pub use heartbeat::Heartbeat;
 pub use query::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
+pub use restore::restore_event;
 pub use topic::Topic;
 pub use visibility::{Held, Visibility};
 
@@ -54,7 +56,7 @@ pub enum StoreError {
     #[error("{1}")]
     Refused(ErrorKind, String),
     /// The store could not be reached, or failed.
-    #[error("the store is out of reach")]
+    #[error("the store failed or is out of reach")]
     Unavailable(#[source] Box<dyn std::error::Error + Send + Sync>),
 }
 

@@ -97,7 +97,8 @@ impl<R: Read> Input<R> {
             .ok()
             .filter(|header| header.format == FORMAT);
         let header = header.ok_or_else(|| {
-            let message = "the file is not a backup of iam, or its first line is damaged";
+            let message =
+                "the file is not a backup of iam, or was compressed, re-encoded or damaged";
             StoreError::Refused(ErrorKind::Invalid, message.into())
         })?;
         if header.version > VERSION {
@@ -106,6 +107,9 @@ impl<R: Read> Input<R> {
                 header.version
             );
             return Err(StoreError::Refused(ErrorKind::Unsupported, message));
+        }
+        if input.line.ends_with(b"\r\n") {
+            return Err(input.damaged("its line ends were changed to CRLF"));
         }
         if header.revision.number() > MAX_NUMBER {
             return Err(input.damaged("the revision is out of range"));

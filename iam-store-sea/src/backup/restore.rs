@@ -2,16 +2,17 @@ use std::fmt::{self, Debug, Formatter};
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use iam_core::store::{StoreError, StoreResult};
+use iam_core::store::{PolicyStore, StoreError, StoreResult, restore_event};
 use iam_core::{ErrorKind, Result, Revision};
 
 use super::file::{Input, unreadable};
 use super::record::Step;
 use crate::SeaStore;
-use crate::db::{Db, Purpose, begin, failed};
+use crate::db::Db;
+use crate::failure::failed;
 use crate::log::Head;
 use crate::migrate;
-use crate::write::Writer;
+use crate::write::{Writer, begin_locked};
 
 /// A running instance may have seen later revisions than the backup's, even of a database that is
 /// gone. A wide and random gap in the log makes it drop its cache.
@@ -58,8 +59,8 @@ enum Content {
 }
 
 impl SeaStore {
-    /// Loads a backup from any of the databases, whole or not at all. It migrates first, unless
-    /// that is [left to a deploy step](Self::without_migrating).
+    /// Loads a backup from any of the databases, whole or not at all, and adds an audit event that
+    /// tells so. It migrates first, unless that is [left to a deploy step](Self::without_migrating).
     ///
     /// # Errors
     /// [`ErrorKind::AlreadyExists`] if anything was ever committed to this store. Also if the
@@ -84,11 +85,10 @@ impl SeaStore {
     ) -> StoreResult<()> {
         backup.file.seek(SeekFrom::Start(backup.start)).map_err(unreadable)?;
         let mut input = Input::start(backup.file)?;
-        iam_core::store::PolicyStore::prepare(self).await?;
+        self.prepare().await?;
 
-        let transaction = begin(self.connection(), Purpose::Write).await?;
+        let (transaction, old) = begin_locked(self.connection()).await?;
         let db = Db::transaction(&transaction)?;
-        let old = Head::lock(db).await?;
         migrate::require_known(db).await?;
         if content == Content::Refuse && old.revision != Revision::default() {
             let message = "the store is not empty, and a restore would replace all that it holds";
@@ -107,6 +107,8 @@ impl SeaStore {
                 }
             }
         }
+        last_event += 1;
+        writer.audit(last_event, &restore_event(old.revision, input.revision)).await?;
         // The backup's store may have grown past what one commit may add.
         writer.finish(u64::MAX).await?;
 

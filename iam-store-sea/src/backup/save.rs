@@ -6,7 +6,8 @@ use iam_core::{Assignment, AuditEvent, Entity, Result, Role, User};
 
 use super::file::Output;
 use super::record::Record;
-use crate::db::{Db, Purpose, begin, failed};
+use crate::db::{Db, Purpose, begin};
+use crate::failure::failed;
 use crate::{SeaStore, migrate, read};
 
 const PAGE: usize = 2000;

@@ -1,8 +1,8 @@
 //! The list filter. The evaluator says which roles give the user the permission, and where; the
 //! database works out which rows those places reach.
 
-mod breadth;
 mod column;
+mod forms;
 mod plan;
 mod render;
 
@@ -12,21 +12,21 @@ use iam_core::store::StoreError;
 use iam_core::{ErrorKind, Iam, Name, Result, UserId};
 use sea_orm::sea_query::{Condition, Expr};
 
-pub(crate) use breadth::Breadths;
 pub use column::IdColumn;
+pub(crate) use forms::Forms;
 
-use crate::ext::store_of;
+use crate::SeaStore;
 use crate::sql::Dialect;
 use column::Column;
 use plan::Plan;
-use render::Breadth;
+use render::{Breadth, Form};
 
 /// Describes the host's rows to the list filter. [`IamExt::visible`](crate::IamExt::visible) gives
 /// it, and awaiting it gives the [`Visible`].
 ///
 /// # Errors
 /// As [`Iam::check`], and if the entity type is not declared, a column cannot hold ids or is named
-/// twice, or the store is not a [`SeaStore`](crate::SeaStore).
+/// twice, or the store is not a [`SeaStore`].
 #[derive(Debug)]
 #[must_use = "await it, and filter a query by the result"]
 pub struct VisibleBuilder<'a> {
@@ -56,7 +56,7 @@ impl<'a> VisibleBuilder<'a> {
     }
 
     async fn build(mut self) -> Result<Visible> {
-        let store = store_of(self.iam)?;
+        let store = SeaStore::of(self.iam)?;
         let (entity, owner) = (self.entities.pop(), self.owners.pop());
         if !(self.entities.is_empty() && self.owners.is_empty()) {
             let message = "a filter takes one entity column and one owner column; for more, \
@@ -77,11 +77,11 @@ impl<'a> VisibleBuilder<'a> {
         let owner =
             owner.and_then(|column| Some((column.value_of(&self.user, db.dialect)?, column)));
         let plan = Plan::new(&visibility, owner.is_some())?;
-        let breadth = match &entity {
-            Some((name, _)) => store.shared.breadths.of(db, &plan, name).await,
-            None => Breadth::Narrow,
+        let form = match &entity {
+            Some((name, _)) => store.shared.forms.of(db, &plan, name).await,
+            None => Form::default(),
         };
-        Ok(Visible { dialect: db.dialect, plan, breadth, entity, owner })
+        Ok(Visible { dialect: db.dialect, plan, form, entity, owner })
     }
 }
 
@@ -104,7 +104,7 @@ impl<'a> IntoFuture for VisibleBuilder<'a> {
 pub struct Visible {
     dialect: Dialect,
     plan: Plan,
-    breadth: Breadth,
+    form: Form,
     entity: Option<(Name, Column)>,
     /// With the user's id as that column would hold it; `None` too if it cannot.
     owner: Option<(sea_orm::Value, Column)>,
@@ -117,7 +117,9 @@ impl Visible {
         match self.dialect {
             // InnoDB takes far longer to fetch many rows by an index than to go through them all.
             Dialect::MySql => self,
-            Dialect::Sqlite | Dialect::Postgres => Self { breadth: Breadth::Narrow, ..self },
+            Dialect::Sqlite | Dialect::Postgres => {
+                Self { form: Form { breadth: Breadth::Narrow, ..self.form }, ..self }
+            }
         }
     }
 }

@@ -47,8 +47,9 @@ pub(super) struct Plan {
     pub(super) own: Sources,
     /// Each item ends in the separator and an entity, which has to reach the row too.
     pub(super) within: Sources,
-    /// One of these reaches each row that the three above show.
-    pub(super) candidates: Sources,
+    /// The first halves of the items of `within`, and their second halves.
+    held: Sources,
+    pub(super) listed: Sources,
     pub(super) subjects: Vec<String>,
     pub(super) now: i64,
 }
@@ -70,21 +71,45 @@ impl Plan {
         for (held, condition) in &visibility.grants {
             if condition.is_always() {
                 plan.always.add(held, "")?;
-                plan.candidates.add(held, "")?;
             }
             if condition.is_own() && may_own && !plan.is_all_own {
                 plan.own.add(held, "")?;
-                plan.candidates.add(held, "")?;
             }
             for entity in condition.within() {
-                plan.candidates.places.insert(entity.to_string());
                 if is_system(held) {
                     plan.always.places.insert(entity.to_string());
                 } else {
                     plan.within.add(held, &[SEPARATOR, entity].concat())?;
+                    plan.held.add(held, "")?;
+                    plan.listed.places.insert(entity.to_string());
                 }
             }
         }
         Ok(plan)
     }
+
+    /// Whether any entity shows a row.
+    pub(super) fn has_sources(&self) -> bool {
+        !(self.always.is_empty() && self.own.is_empty() && self.within.is_empty())
+    }
+
+    /// One of these reaches each row that an entity shows.
+    pub(super) fn candidates(&self, side: Side) -> Sources {
+        let all =
+            [&self.always, &self.own, if side == Side::Held { &self.held } else { &self.listed }];
+        Sources {
+            places: all.iter().flat_map(|sources| &sources.places).cloned().collect(),
+            roles: all.iter().flat_map(|sources| &sources.roles).cloned().collect(),
+        }
+    }
+}
+
+/// Under `within` two entities must reach a row, and the search can start from either.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Side {
+    /// Where the role is held.
+    #[default]
+    Held,
+    /// What the role lists.
+    Listed,
 }

@@ -6,36 +6,49 @@ use sea_orm::sea_query::Expr;
 
 use super::Visible;
 use super::column::{Column, Kind};
-use super::plan::{Plan, SEPARATOR, Sources};
+use super::plan::{Plan, SEPARATOR, Side, Sources};
 use crate::sql::{Dialect, FALSE, Params, TRUE, has_any};
 
 /// No one form is quick for all users, and no planner can be trusted to choose: SQLite does not
 /// try, and PostgreSQL keeps a plan that it made for another user.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Breadth {
     /// The user reaches few entities, whose rows are found by the column's index.
+    #[default]
     Narrow,
     /// The user reaches many. Rows are read in the query's own order, and each is looked up.
     Wide,
 }
 
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Form {
+    pub(super) breadth: Breadth,
+    pub(super) side: Side,
+}
+
 pub(super) fn condition(visible: Visible) -> Expr {
-    let Visible { dialect, plan, breadth, entity, owner } = visible;
-    let mut sql = Renderer { params: Params::new(dialect), plan: &plan };
+    let Visible { dialect, plan, form: Form { breadth, side }, entity, owner } = visible;
+    let mut sql = Renderer { params: Params::new(dialect), plan: &plan, side };
     if plan.is_everything {
         return sql.params.expression(TRUE);
     }
     let is_owner = owner.map_or(FALSE.to_owned(), |(user, column)| sql.is_owner(user, column));
     let in_entity = entity
-        .filter(|_| !plan.candidates.is_empty())
+        .filter(|_| plan.has_sources())
         .map(|(entity_type, column)| sql.in_entity(&entity_type, column, breadth, &is_owner));
     let ways = plan.is_all_own.then_some(is_owner).into_iter().chain(in_entity);
     sql.params.expression(&any(ways))
 }
 
 /// The number of entities of a type that the plan reaches, up to `limit`.
-pub(super) fn count(dialect: Dialect, plan: &Plan, entity_type: &str, limit: i64) -> Expr {
-    let mut sql = Renderer { params: Params::new(dialect), plan };
+pub(super) fn count(
+    dialect: Dialect,
+    plan: &Plan,
+    side: Side,
+    entity_type: &str,
+    limit: i64,
+) -> Expr {
+    let mut sql = Renderer { params: Params::new(dialect), plan, side };
     let (reached, limit) = (sql.reached(entity_type, "1"), sql.params.bind(limit));
     sql.params.expression(&format!("SELECT COUNT(*) FROM ({reached} LIMIT {limit}) iam_some"))
 }
@@ -55,6 +68,7 @@ fn is_cached_loosely(dialect: Dialect, kind: Kind) -> bool {
 struct Renderer<'a> {
     params: Params<Expr>,
     plan: &'a Plan,
+    side: Side,
 }
 
 impl Renderer<'_> {
@@ -106,7 +120,7 @@ impl Renderer<'_> {
 
     /// Selects `id` for each entity of the type that a candidate reaches.
     fn reached(&mut self, entity_type: &str, id: &str) -> String {
-        let Sources { places, roles } = &self.plan.candidates;
+        let Sources { places, roles } = &self.plan.candidates(self.side);
         let is_of_type = self.params.is_of_type("iam_r.target", entity_type);
         let by_place = (!places.is_empty()).then(|| {
             let is_listed = self.params.list(places).finds("iam_r.source");
@@ -141,7 +155,7 @@ impl Renderer<'_> {
             .then(|| format!("{is_owner} AND {}", self.reaches(&plan.own, is_row, &[])));
         let within = (!plan.within.is_empty()).then(|| {
             let separator = self.params.text(SEPARATOR);
-            let is_listed = self.params.list(&plan.candidates.places).contains("iam_w.source");
+            let is_listed = self.params.list(&plan.listed.places).contains("iam_w.source");
             let reaches = self.reaches(&plan.within, is_row, &[&separator, "iam_w.source"]);
             has_any(&format!(
                 "FROM iam_reach iam_w WHERE iam_w.{is_row} AND {is_listed} AND {reaches}"

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use iam_core::store::{Definitions, Facts, StoreResult, Wanted};
 use iam_core::{EntityType, Resource, Revision, Role, Scope, Subject};
 
-use crate::db::{Db, Row, failed};
+use crate::db::{Db, Row};
+use crate::failure::failed;
 use crate::keys::{self, EVERYONE, MEMBERS, kind};
 use crate::sql::{Params, has_any};
 

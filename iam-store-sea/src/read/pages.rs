@@ -5,7 +5,7 @@ use iam_core::{AuditEvent, Entity, EntityId, Role, RoleKey, User, UserId};
 
 use super::{CHUNK, is_after, merged};
 use crate::db::{Db, bigint};
-use crate::sql::TRUE;
+use crate::sql::{TRUE, has_any};
 
 pub(crate) async fn entities(
     db: Db<'_>,
@@ -45,17 +45,20 @@ async fn entities_page(
     if let Some(name) = entity_type {
         condition += &format!(" AND {column} < {}", params.text(&format!("{name};")));
     }
+    let limit = params.bind(bigint(limit));
     let rows = match reach {
         Some((sources, way)) => {
             let is_source = params.list(sources).finds("source");
+            let is_registered = has_any("FROM iam_entities WHERE id = target");
             let reached = format!(
-                "SELECT target AS iam_key FROM iam_reach WHERE {is_source} AND {way} AND {condition}"
+                "SELECT DISTINCT target AS iam_key FROM iam_reach WHERE {is_source} AND {way} AND {condition} \
+                 AND (source <> target OR {is_registered}) ORDER BY iam_key LIMIT {limit}"
             );
             db.dialect.look_up("iam_entities", "id", &reached)
         }
         None => format!("iam_entities WHERE {condition}"),
     };
-    let sql = format!("SELECT record FROM {rows} ORDER BY id LIMIT {}", params.bind(bigint(limit)));
+    let sql = format!("SELECT record FROM {rows} ORDER BY id LIMIT {limit}");
     db.records(params.statement(sql)).await
 }
 

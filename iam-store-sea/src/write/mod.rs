@@ -7,42 +7,79 @@ mod writer;
 
 pub(crate) use writer::Writer;
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
+use std::time::Duration;
 
 use iam_core::Revision;
 use iam_core::store::{ChangeSet, StoreResult};
-use sea_orm::{DatabaseTransaction, TransactionTrait};
+use sea_orm::{DatabaseConnection, DatabaseTransaction, TransactionTrait};
+use tokio::sync::OwnedMutexGuard;
 
-use crate::db::{Caller, Db, failed, uncancelled};
+use crate::db::{Caller, Db, Purpose, begin, uncancelled};
+use crate::failure::{Cause, cause_of, failed};
 use crate::log::{self, Head};
+use crate::sql::Dialect;
 
-/// Makes the changes and commits. If the caller gives up, it rolls back after the statement that
-/// is under way.
+/// For a host that has told its database not to wait for locks.
+const PAUSE: Duration = Duration::from_millis(10);
+
+/// PostgreSQL would wait for a lock for ever, and keep that of a client that is cut off for hours.
+const POSTGRES_LIMITS: &str = "SELECT set_config('lock_timeout', '10s', true), \
+                               set_config('idle_in_transaction_session_timeout', '60s', true)";
+
+/// Makes the changes in a transaction of its own. If the caller gives up, it rolls back after the
+/// statement that is under way, and only then gives up its `turn`.
 pub(crate) async fn commit(
-    transaction: DatabaseTransaction,
+    pool: DatabaseConnection,
+    turn: OwnedMutexGuard<()>,
     changes: ChangeSet,
 ) -> StoreResult<Revision> {
     let waiting = Arc::new(());
-    uncancelled(write_and_commit(transaction, changes, Arc::downgrade(&waiting))).await
+    let caller =
+        Caller { heartbeat: changes.heartbeat.clone(), is_waiting: Arc::downgrade(&waiting) };
+    uncancelled(async move {
+        let _turn = turn;
+        let (transaction, head) = loop {
+            caller.require_waiting()?;
+            match begin_locked(&pool).await {
+                Err(error) if cause_of(&error) == Cause::Busy => tokio::time::sleep(PAUSE).await,
+                result => break result?,
+            }
+        };
+        let revision =
+            write(Db::transaction(&transaction)?.reporting_to(&caller), head, changes).await?;
+        transaction.commit().await.map_err(failed)?;
+        Ok(revision)
+    })
+    .await
 }
 
-/// As [`commit`], for a savepoint. It spawns nothing, as the transaction is the host's to use next.
+/// Makes the changes under a savepoint of the host's transaction.
 pub(crate) async fn commit_within(
     hosts: &DatabaseTransaction,
     changes: ChangeSet,
 ) -> StoreResult<Revision> {
-    let waiting = Arc::new(());
-    write_and_commit(hosts.begin().await.map_err(failed)?, changes, Arc::downgrade(&waiting)).await
+    let savepoint = hosts.begin().await.map_err(failed)?;
+    let db = Db::transaction(&savepoint)?;
+    let revision = write(db, Head::lock(db).await?, changes).await?;
+    savepoint.commit().await.map_err(failed)?;
+    Ok(revision)
 }
 
-async fn write_and_commit(
-    transaction: DatabaseTransaction,
-    changes: ChangeSet,
-    is_waiting: Weak<()>,
-) -> StoreResult<Revision> {
-    let caller = Caller { heartbeat: changes.heartbeat, is_waiting };
-    let db = Db::transaction(&transaction)?.reporting_to(&caller);
-    let mut head = Head::lock(db).await?;
+/// A transaction that no other commit can get in the way of.
+pub(crate) async fn begin_locked(
+    pool: &DatabaseConnection,
+) -> StoreResult<(DatabaseTransaction, Head)> {
+    let transaction = begin(pool, Purpose::Write).await?;
+    let db = Db::transaction(&transaction)?;
+    if db.dialect == Dialect::Postgres {
+        db.run_sql(POSTGRES_LIMITS).await?;
+    }
+    let head = Head::lock(db).await?;
+    Ok((transaction, head))
+}
+
+async fn write(db: Db<'_>, mut head: Head, changes: ChangeSet) -> StoreResult<Revision> {
     for precondition in &changes.preconditions {
         head.require(db, precondition).await?;
     }
@@ -60,6 +97,5 @@ async fn write_and_commit(
     head.revision = head.revision.next();
     log::append(db, head.revision, &changes.touched).await?;
     head.save(db).await?;
-    transaction.commit().await.map_err(failed)?;
     Ok(head.revision)
 }

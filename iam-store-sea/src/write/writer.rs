@@ -9,7 +9,8 @@ use serde::Serialize;
 
 use super::batch::{Batch, Table};
 use super::reach::Reach;
-use crate::db::{Db, bigint, failed};
+use crate::db::{Db, bigint};
+use crate::failure::failed;
 use crate::keys::{self, kind};
 use crate::sql::{Dialect, Params};
 

@@ -32,10 +32,16 @@ fn verified(file: &[u8]) -> Backup<Cursor<&[u8]>> {
     Backup::verify(Cursor::new(file)).unwrap()
 }
 
-/// Without the header and the checksum, which tell the revision.
+/// Without the header, the checksum and the events of restores, which tell revisions.
 fn records(file: &[u8]) -> Vec<&str> {
     let lines: Vec<&str> = str::from_utf8(file).unwrap().lines().collect();
-    lines[1..lines.len() - 1].to_vec()
+    lines[1..lines.len() - 1].iter().copied().filter(|line| !line.contains("\"restore\"")).collect()
+}
+
+async fn content_before_the_restore(store: &SeaStore) -> Vec<String> {
+    let mut content = content(store).await;
+    assert!(content.pop().unwrap().contains("operation: \"restore\""));
+    content
 }
 
 async fn a_backup_goes_there_and_back_whole(server: &Server) {
@@ -54,7 +60,7 @@ async fn a_backup_goes_there_and_back_whole(server: &Server) {
     there.restore(verified(&file)).await.unwrap();
     back.restore(verified(&backup_of(&there).await)).await.unwrap();
     assert_eq!(records(&backup_of(&back).await), records(&file));
-    assert_eq!(content(&there).await, content(&first).await);
+    assert_eq!(content_before_the_restore(&there).await, content(&first).await);
     for derived in ["iam_reach", "iam_mentions"] {
         assert_eq!(
             count(there.connection(), derived).await,
@@ -114,7 +120,7 @@ async fn a_restore_replaces_only_when_told_and_instances_follow(server: &Server)
     assert_eq!(content(&store).await, now);
 
     store.restore_replacing(verified(&file)).await.unwrap();
-    assert_eq!(content(&store).await, then);
+    assert_eq!(content_before_the_restore(&store).await, then);
     assert!(store.changes(iam.revision(), 1).await.unwrap().head > iam.revision());
     instance(&store).await.system().assign("eve", "viewer", "group:1").await.unwrap();
     iam.catch_up().await.unwrap();
@@ -160,6 +166,7 @@ fn a_file_that_is_cut_or_damaged_anywhere_is_refused() {
     let without_a_line = text.replacen(&format!("{}\n", records(VERSION_1)[3]), "", 1);
     for (file, kind, words) in [
         (without_a_line, ErrorKind::Invalid, "checksum"),
+        (text.replace('\n', "\r\n"), ErrorKind::Invalid, "CRLF"),
         (text.repeat(2), ErrorKind::Invalid, "more after the end"),
         (text.replacen("\"version\":1", "\"version\":2", 1), ErrorKind::Unsupported, "version 2"),
         (

@@ -2,6 +2,7 @@
 
 use std::pin::Pin;
 use std::task::Poll;
+use std::time::Duration;
 
 use iam_core::store::{AssignmentFilter, ChangeSet, PolicyStore, Write};
 use iam_core::{Entity, ErrorKind, Iam, PageRequest, Place, Role, RoleKey, Source};
@@ -10,7 +11,9 @@ use sea_orm::{ConnectOptions, Database, DatabaseConnection, DbBackend};
 use tokio::task::JoinSet;
 
 use crate::server::Server;
-use crate::support::{assert_refused, connect, count, execute, fresh, import, instance, may_view};
+use crate::support::{
+    assert_refused, builder, connect, count, execute, fresh, import, instance, may_view,
+};
 
 on_all_databases!(
     names_that_a_collation_takes_for_one_stay_apart,
@@ -19,6 +22,8 @@ on_all_databases!(
     a_nul_in_a_cursor_is_no_outage,
     a_damaged_record_allows_nothing,
     a_subtree_moves_whole,
+    changes_that_time_out_behind_a_lock_leave_the_pool_to_the_checks,
+    a_change_waits_for_a_lock_as_long_as_its_caller_does,
 );
 
 async fn names_that_a_collation_takes_for_one_stay_apart(server: &Server) {
@@ -109,10 +114,52 @@ async fn a_damaged_record_allows_nothing(server: &Server) {
     iam.system().assign("ann", "viewer", "org:1").await.unwrap();
     execute(store.connection(), "UPDATE iam_entities SET record = '{'").await;
     let error = iam.check("ann", "doc:view", "org:1").await.unwrap_err();
-    assert!(
-        format!("{error:?}")
-            .starts_with("Unavailable: the store is out of reach: a stored record is damaged")
-    );
+    assert!(format!("{error:?}").starts_with(
+        "Unavailable: the store failed or is out of reach: a stored record is damaged"
+    ));
+}
+
+async fn changes_that_time_out_behind_a_lock_leave_the_pool_to_the_checks(server: &Server) {
+    let url = server.database().await;
+    let (holder, store) = (instance(&connect(&url).await).await, connect(&url).await);
+    let impatient =
+        builder(&store).store_timeout(Duration::from_millis(200)).build().await.unwrap();
+    let transaction = holder.begin().await.unwrap();
+    holder.join(&transaction).system().assign("ann", "viewer", "org:1").await.unwrap();
+    // More than the pool has connections.
+    for user in 0..12 {
+        assert_refused(
+            impatient.system().assign(user, "viewer", "org:1").await,
+            ErrorKind::Unavailable,
+            "within",
+        );
+    }
+    let patient = builder(&store).build().await.unwrap();
+    assert!(!may_view(&patient, "ann", "org:1").await);
+
+    holder.commit(transaction).await.unwrap();
+    patient.system().assign("bob", "viewer", "org:1").await.unwrap();
+    assert_eq!(count(store.connection(), "iam_assignments").await, 2);
+}
+
+async fn a_change_waits_for_a_lock_as_long_as_its_caller_does(server: &Server) {
+    let url = server.database().await;
+    let holder = instance(&connect(&url).await).await;
+    let pool =
+        Database::connect(ConnectOptions::new(&url).max_connections(1).to_owned()).await.unwrap();
+    match server.backend {
+        DbBackend::Sqlite => execute(&pool, "PRAGMA busy_timeout = 100").await,
+        DbBackend::MySql => execute(&pool, "SET innodb_lock_wait_timeout = 1").await,
+        _ => {}
+    }
+    let (waiter, transaction) =
+        (instance(&SeaStore::new(pool)).await, holder.begin().await.unwrap());
+    holder.join(&transaction).system().assign("ann", "viewer", "org:1").await.unwrap();
+    let release = async {
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        holder.commit(transaction).await
+    };
+    tokio::try_join!(waiter.system().assign("bob", "viewer", "org:1"), release).unwrap();
 }
 
 async fn a_subtree_moves_whole(server: &Server) {
@@ -192,6 +239,9 @@ async fn a_url_that_does_not_work_names_its_cause_and_not_its_password() {
         ("mysql://pat:s3cret@[/db".to_owned(), ErrorKind::Invalid, "not valid"),
         (format!("postgres://pat:s3cret@127.0.0.1:{port}/db"), ErrorKind::Unavailable, "refused"),
         (format!("mysql://pat:s3cret@127.0.0.1:{port}/db"), ErrorKind::Unavailable, "refused"),
+        ("postgres:/pat:s3cret@127.0.0.1/db".to_owned(), ErrorKind::Invalid, "`//`"),
+        (format!("postgres://127.0.0.1:{port}/s3cret@127.0.0.1/db"), ErrorKind::Invalid, "%2F"),
+        ("sqlite://pat:s3cret@127.0.0.1/db".to_owned(), ErrorKind::Invalid, "no user or password"),
         ("sqlite://".to_owned(), ErrorKind::Invalid, "names no file"),
         (format!("sqlite://{missing}?mode=rw"), ErrorKind::NotFound, "there is no database"),
         (format!("sqlite://{missing}/iam.db"), ErrorKind::Unavailable, "cannot open"),

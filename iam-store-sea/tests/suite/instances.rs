@@ -1,14 +1,14 @@
 //! Many instances on one database, each with a pool of its own.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Barrier};
 use std::time::{Duration, Instant};
 
 use iam_core::store::PolicyStore;
 use iam_core::{Entity, ErrorKind, Iam, ManualClock, PageRequest, Place, Role, RoleKey, Subject};
 use iam_store_sea::{IamExt, IdColumn, SeaStore};
 use sea_orm::DbBackend;
-use tokio::task::JoinSet;
+use tokio::task::block_in_place;
 use tokio::time::{sleep, timeout};
 
 use crate::proxy::{Link, Proxy};
@@ -27,6 +27,7 @@ on_all_databases!(
     start_up_and_a_cold_check_take_few_queries,
     rival_changes_cannot_break_a_rule_together,
     a_slow_load_does_not_put_old_rights_back,
+    a_store_that_steps_back_is_believed_only_if_it_stays_there,
     listings_are_whole_past_a_thousand,
 );
 
@@ -167,25 +168,50 @@ async fn rival_changes_cannot_break_a_rule_together(server: &Server) {
 }
 
 async fn a_slow_load_does_not_put_old_rights_back(server: &Server) {
-    let (iam, _) = fresh(server).await;
-    for round in 0..30 {
-        iam.system().assign("ann", "viewer", "org:1").await.unwrap();
-        let mut readers = JoinSet::from_iter((0..2).map(|reader| {
-            let iam = iam.clone();
-            // Each change drops the user, and each new entity makes for another read.
-            async move {
-                for org in 0.. {
-                    may_view(&iam, "ann", &format!("org:{round}-{reader}-{org}")).await;
-                }
-            }
-        }));
-        iam.system().revoke("ann", "viewer", "org:1").await.unwrap();
-        for _ in 0..3 {
-            assert!(!may_view(&iam, "ann", "org:1").await);
-            sleep(Duration::from_millis(1)).await;
+    let (writer, store) = fresh(server).await;
+    writer.system().assign("ann", "viewer", "org:1").await.unwrap();
+    // The first load is held once the database has answered it.
+    let (mut db, is_first, gate) =
+        (store.connection().clone(), AtomicBool::new(true), Arc::new(Barrier::new(2)));
+    let held = Arc::clone(&gate);
+    db.set_metric_callback(move |info| {
+        if info.statement.sql.starts_with("WITH held") && is_first.swap(false, Ordering::SeqCst) {
+            block_in_place(|| [held.wait(), held.wait()]);
         }
-        readers.shutdown().await;
+    });
+    let iam = instance(&SeaStore::new(db)).await;
+    let slow = tokio::spawn({
+        let iam = iam.clone();
+        async move { may_view(&iam, "ann", "org:1").await }
+    });
+    block_in_place(|| gate.wait());
+    iam.system().revoke("ann", "viewer", "org:1").await.unwrap();
+    block_in_place(|| gate.wait());
+    assert!(slow.await.unwrap(), "it was not held with the old rights");
+    assert!(!may_view(&iam, "ann", "org:1").await);
+}
+
+/// As a connection does that is stuck in an old snapshot, and a server that was failed over.
+async fn a_store_that_steps_back_is_believed_only_if_it_stays_there(server: &Server) {
+    let store = connect(&server.database().await).await;
+    let clock = ManualClock::new("2040-06-01T00:00:00Z".parse().unwrap());
+    let iam = builder(&store).policy(POLICY).clock(clock.clone()).build().await.unwrap();
+    iam.system().assign("ann", "viewer", "org:1").await.unwrap();
+    iam.system().revoke("ann", "viewer", "org:1").await.unwrap();
+    let transaction = iam.begin().await.unwrap();
+    for sql in [
+        "UPDATE iam_head SET revision = 2",
+        "DELETE FROM iam_changes WHERE revision = 3",
+        "INSERT INTO iam_assignments VALUES ('user:ann', 'org:1', 'viewer', NULL)",
+    ] {
+        execute(&transaction, sql).await;
     }
+    transaction.commit().await.unwrap();
+
+    assert_refused(iam.check("ann", "doc:view", "org:1").await, ErrorKind::Unavailable, "was at 3");
+    assert_refused(iam.catch_up().await, ErrorKind::Unavailable, "was at 3");
+    clock.advance(Duration::from_secs(10));
+    assert!(may_view(&iam, "ann", "org:1").await);
 }
 
 async fn listings_are_whole_past_a_thousand(server: &Server) {

@@ -10,6 +10,7 @@ use crate::support::{
 on_all_databases!(
     many_instances_can_start_at_once,
     the_hosts_tables_are_left_alone,
+    a_table_of_the_hosts_with_one_of_our_names_is_not_taken_over,
     migrating_can_be_left_to_a_deploy_step,
     a_newer_releases_tables_are_used_unless_it_forbids_that,
     a_migration_that_was_cut_short_is_finished,
@@ -55,6 +56,14 @@ async fn the_hosts_tables_are_left_alone(server: &Server) {
     assert_eq!(names, hosts);
     for table in hosts {
         assert_eq!(count(db, table).await, 1);
+    }
+}
+
+async fn a_table_of_the_hosts_with_one_of_our_names_is_not_taken_over(server: &Server) {
+    let store = connect(&server.database().await).await;
+    execute(store.connection(), "CREATE TABLE iam_users (id INTEGER)").await;
+    for _ in 0..2 {
+        assert_refused(store.migrate().await, ErrorKind::AlreadyExists, "iam_users");
     }
 }
 

@@ -67,10 +67,11 @@ async fn it_answers_as_the_memory_store_and_the_filter_as_the_check(server: &Ser
     );
 }
 
-/// Enough entities that whoever reaches them gets the filter's other form, and for some subjects
-/// enough assignments that the database reads them itself.
+/// For most seeds enough entities that whoever reaches them gets the filter's other form, and for
+/// some subjects enough assignments that the database reads them itself.
 fn padding(seed: u64) -> Source {
-    let shared_with: Vec<&str> = ENTITIES.into_iter().skip(seed as usize % 2).step_by(2).collect();
+    let shared_with: Vec<&str> =
+        ENTITIES.into_iter().skip(seed as usize % 2).step_by(2).filter(|_| seed % 4 != 2).collect();
     let ids =
         TYPES.into_iter().flat_map(|name| (0..33).map(move |number| format!("{name}:pad{number}")));
     let tables: String =

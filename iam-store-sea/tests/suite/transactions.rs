@@ -1,10 +1,14 @@
 //! Changes as part of the host's transaction.
 
-use iam_core::{Entity, ErrorKind, Iam, Role, RoleKey};
+use std::sync::Arc;
+
+use iam_core::{Entity, ErrorKind, Iam, Place, Role, RoleKey};
 use iam_store_sea::{IamExt, SeaStore};
 use sea_orm::{
-    ConnectOptions, Database, DatabaseTransaction, DbBackend, IsolationLevel, TransactionTrait,
+    ConnectOptions, ConnectionTrait, Database, DatabaseTransaction, DbBackend, IsolationLevel,
+    TransactionTrait,
 };
+use tokio::task::JoinSet;
 
 use crate::server::Server;
 use crate::support::{assert_refused, connect, count, execute, fresh, instance, may_view};
@@ -12,8 +16,9 @@ use crate::support::{assert_refused, connect, count, execute, fresh, instance, m
 on_all_databases!(
     the_row_and_the_role_are_all_or_nothing,
     a_rolled_back_change_never_reaches_the_cache,
-    a_failed_call_leaves_the_transaction_usable,
+    a_failed_call_leaves_nothing_half_written,
     it_needs_no_second_connection,
+    calls_at_once_on_one_transaction_lose_nothing,
     an_old_snapshot_is_refused_and_not_built_on,
     rival_transactions_cannot_break_a_rule_together,
 );
@@ -78,7 +83,7 @@ async fn a_rolled_back_change_never_reaches_the_cache(server: &Server) {
     assert!(may_view(&iam, "ann", "org:1").await && !may_view(&iam, "bob", "org:1").await);
 }
 
-async fn a_failed_call_leaves_the_transaction_usable(server: &Server) {
+async fn a_failed_call_leaves_nothing_half_written(server: &Server) {
     let (iam, store) = with_projects(server).await;
     // The database refuses the commit's last write, after all its others.
     execute(store.connection(), "INSERT INTO iam_changes SELECT 2, topics FROM iam_changes").await;
@@ -98,6 +103,32 @@ async fn a_failed_call_leaves_the_transaction_usable(server: &Server) {
     create_project(&iam, &transaction).await;
     iam.commit(transaction).await.unwrap();
     assert!(may_view(&iam, "ann", "org:1").await && !may_view(&iam, "bob", "org:1").await);
+}
+
+async fn calls_at_once_on_one_transaction_lose_nothing(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    let transaction = Arc::new(iam.begin().await.unwrap());
+    let calls = JoinSet::from_iter((0..8).map(|user| {
+        let (iam, transaction) = (iam.clone(), Arc::clone(&transaction));
+        async move {
+            iam.join(&transaction).system().assign(user, "admin", Place::System).await.unwrap()
+        }
+    }));
+    calls.join_all().await;
+    iam.commit(Arc::into_inner(transaction).unwrap()).await.unwrap();
+    assert_eq!(count(store.connection(), "iam_assignments").await, 8);
+}
+
+mod a_transaction_that_the_server_gave_up_is_not_taken_for_committed {
+    on_database!(given_up, postgres, Postgres, ignore = "needs IAM_TEST_POSTGRES");
+}
+
+async fn given_up(server: &Server) {
+    let (iam, _) = with_projects(server).await;
+    let transaction = iam.begin().await.unwrap();
+    create_project(&iam, &transaction).await;
+    transaction.execute_unprepared("SELECT 1 / 0").await.unwrap_err();
+    assert_refused(iam.commit(transaction).await, ErrorKind::Unavailable, "failed");
 }
 
 /// SeaORM's pool for SQLite has one by default.

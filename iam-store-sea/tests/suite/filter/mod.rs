@@ -23,6 +23,8 @@ on_all_databases!(
     many_assignments_are_judged_by_every_rule,
     an_id_matches_only_as_a_check_would_spell_it,
     names_stay_text,
+    many_custom_roles_and_groups_go_as_one_value,
+    within_starts_from_the_side_that_reaches_less,
 );
 
 async fn docs_of(iam: &Iam, user: &str, kind: Kind) -> Visible {
@@ -105,8 +107,39 @@ async fn its_sql_does_not_grow_and_nothing_is_cut_off(server: &Server) {
             }
         }
         assert!(sizes.iter().all(|size| *size < 1000), "{sizes:?}");
-        assert!(sizes[4] <= sizes[0] + 10 && sizes[5] <= sizes[3] + 10, "{sizes:?}");
+        assert!(sizes[4] <= sizes[2] + 10 && sizes[5] <= sizes[3] + 10, "{sizes:?}");
     }
+}
+
+async fn many_custom_roles_and_groups_go_as_one_value(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    let docs = Docs::new(store.connection(), in_orgs(0..6001)).await;
+    let tables = (0..3000).map(|org| {
+        let held = |who: &str, role: &str, org: i32| {
+            format!("[[assign]]\n{who}\nrole = '{role}'\nin = 'org:{org}'\n")
+        };
+        let users = [("some", 300), ("all", 3000)].into_iter().filter(|(_, orgs)| org < *orgs);
+        let own = users.map(|(user, _)| held(&format!("user = '{user}'"), "custom", org));
+        let as_group = held(&format!("members_of = 'org:{org}'"), "viewer", 3000 + org);
+        format!(
+            "[entities.'org:{org}'.roles.custom]\npermissions = ['doc:view']\n{}{as_group}",
+            String::from_iter(own)
+        )
+    });
+    iam.system().import(&[String::from_iter(tables).into()]).await.unwrap();
+
+    let mut statements = Vec::new();
+    for (user, orgs) in [("some", 300), ("all", 3000)] {
+        let visible = docs_of(&iam, user, Kind::Text).await;
+        for form in [visible.clone().unpaged(), visible] {
+            assert_eq!(
+                docs.ids(form.clone()).await,
+                Vec::from_iter((1..=orgs).chain(3001..=3000 + orgs))
+            );
+            statements.push(Docs::select(form).build(server.backend).sql);
+        }
+    }
+    assert_eq!(statements[..2], statements[2..]);
 }
 
 async fn the_columns_indexes_are_used(server: &Server) {
@@ -292,6 +325,21 @@ async fn an_id_matches_only_as_a_check_would_spell_it(server: &Server) {
         .unwrap();
     let select = Query::select().column("org").from("big").cond_where(visible).take();
     assert_eq!(docs.db.query_all(&select).await.unwrap().len(), 1);
+}
+
+async fn within_starts_from_the_side_that_reaches_less(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    let docs = Docs::new(store.connection(), in_orgs(0..100)).await;
+    import(&iam, "entity,parent", (0..100).map(|org| format!("org:{org},group:all"))).await;
+    for (user, held, listed) in [("ann", "org:7", "group:all"), ("bob", "group:all", "org:7")] {
+        let role =
+            Role::new(RoleKey::custom(held, "narrowed")).granting_within("doc:view", [listed]);
+        iam.system().create_role(role).await.unwrap();
+        iam.system().assign(user, "narrowed", held).await.unwrap();
+        let visible = docs_of(&iam, user, Kind::Integer).await;
+        assert!(Docs::sql(server.backend, visible.clone()).contains("target_integer"), "{user}");
+        assert_eq!(docs.ids(visible).await, [8]);
+    }
 }
 
 async fn names_stay_text(server: &Server) {

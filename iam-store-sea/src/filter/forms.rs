@@ -9,8 +9,8 @@ use iam_core::store::StoreResult;
 use moka::future::Cache;
 use sea_orm::sea_query::Query;
 
-use super::plan::Plan;
-use super::render::{self, Breadth};
+use super::plan::{Plan, Side};
+use super::render::{self, Breadth, Form};
 use crate::db::{Db, bigint};
 
 /// Up to this many entities are always few.
@@ -25,22 +25,23 @@ const REMEMBERED: u64 = 20_000;
 const REMEMBERED_FOR: Duration = Duration::from_secs(60);
 const TIMEOUT: Duration = Duration::from_secs(1);
 
-pub(crate) struct Breadths {
+pub(crate) struct Forms {
     hasher: RandomState,
-    known: Cache<u64, Breadth>,
+    known: Cache<u64, Form>,
 }
 
-impl Breadths {
+impl Forms {
     pub(crate) fn new() -> Self {
         let known = Cache::builder().max_capacity(REMEMBERED).time_to_live(REMEMBERED_FOR).build();
         Self { hasher: RandomState::default(), known }
     }
 
-    pub(super) async fn of(&self, db: Db<'_>, plan: &Plan, entity_type: &str) -> Breadth {
-        if plan.candidates.is_empty() {
-            return Breadth::Narrow;
+    pub(super) async fn of(&self, db: Db<'_>, plan: &Plan, entity_type: &str) -> Form {
+        if !plan.has_sources() {
+            return Form::default();
         }
-        let key = self.hasher.hash_one((&plan.candidates, &plan.subjects, entity_type));
+        let sources = [&plan.always, &plan.own, &plan.within];
+        let key = self.hasher.hash_one((sources, &plan.subjects, entity_type));
         let measured = self.known.optionally_get_with(key, async {
             let measured = tokio::time::timeout(TIMEOUT, measure(db, plan, entity_type)).await;
             measured
@@ -48,15 +49,28 @@ impl Breadths {
                 .inspect_err(|error| tracing::warn!(?error, "cannot size a list filter"))
                 .ok()
         });
-        // The narrow form never reads rows that the user has no business with.
-        measured.await.unwrap_or(Breadth::Narrow)
+        // The default is narrow, which reads no rows that the user has no business with.
+        measured.await.unwrap_or_default()
     }
 }
 
-async fn measure(db: Db<'_>, plan: &Plan, entity_type: &str) -> StoreResult<Breadth> {
-    let count = render::count(db.dialect, plan, entity_type, bigint(MANY));
-    let reached =
-        db.row(db.dialect.backend().build(Query::select().expr(count))).await?.count(0)?;
+async fn measure(db: Db<'_>, plan: &Plan, entity_type: &str) -> StoreResult<Form> {
+    let (mut side, mut reached) = (Side::Held, count(db, plan, Side::Held, entity_type).await?);
+    if !plan.within.is_empty() {
+        let listed = count(db, plan, Side::Listed, entity_type).await?;
+        if listed < reached {
+            (side, reached) = (Side::Listed, listed);
+        }
+    }
+    Ok(Form { breadth: breadth(db, reached, entity_type).await?, side })
+}
+
+async fn count(db: Db<'_>, plan: &Plan, side: Side, entity_type: &str) -> StoreResult<u64> {
+    let count = render::count(db.dialect, plan, side, entity_type, bigint(MANY));
+    db.row(db.dialect.backend().build(Query::select().expr(count))).await?.count(0)
+}
+
+async fn breadth(db: Db<'_>, reached: u64, entity_type: &str) -> StoreResult<Breadth> {
     if reached <= FEW {
         return Ok(Breadth::Narrow);
     }
