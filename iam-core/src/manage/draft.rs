@@ -153,6 +153,10 @@ impl<'a> Draft<'a> {
 
         self.load_users(users).await?;
         self.load_custom_roles_of(homes.into_iter().collect()).await?;
+        // Nothing is held in an entity that is not registered, and an import often brings many.
+        let is_new =
+            |id: &EntityId| self.loaded_entities.contains(id) && self.entities.stored(id).is_none();
+        seats.retain(|(_, place)| !place.entity().is_some_and(is_new));
         for seats in seats.chunks(READ_CHUNK) {
             let topics = seats.iter().map(|(subject, _)| Topic::subject(subject));
             self.load_assignments(AssignmentFilter::OfEachAt(seats), topics).await?;

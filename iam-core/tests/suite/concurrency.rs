@@ -52,6 +52,15 @@ async fn two_assignments_at_once_cannot_break_one_role() {
 }
 
 #[tokio::test]
+async fn nor_can_they_in_an_entity_that_was_not_registered() {
+    let policy = "one_role = true\n[entity_types.org.roles]\na = {}\nb = {}";
+    let give = async |iam: &Iam, role: &str| iam.system().assign("ann", role, "org:new").await;
+    let (_, result) =
+        race(policy, async |iam| give(iam, "a").await, async |iam| give(iam, "b").await).await;
+    assert_refused(result, ErrorKind::Invalid, "one_role");
+}
+
+#[tokio::test]
 async fn an_assignment_cannot_slip_past_the_deletion_of_its_role_or_user() {
     let assign = async |iam: &Iam| iam.system().assign("new", "auditor", "org:acme").await;
     let auditor = RoleKey::custom("org:acme", "auditor");
