@@ -9,7 +9,7 @@ use iam_benches::timing::median;
 use iam_core::{Iam, Target};
 use iam_store_sea::SeaStore;
 use tokio::runtime::Handle;
-use tokio::time::MissedTickBehavior;
+use tokio::task::JoinSet;
 
 use crate::report;
 use crate::world::{POLICY, World, seconds};
@@ -19,6 +19,9 @@ const STARTS: usize = 51;
 const COLD_CHECKS: usize = 2001;
 /// Far too little for a million users.
 const CACHE_MIB: usize = 32;
+/// Several, so that one slow commit does not lower the rate.
+const WRITERS: u32 = 4;
+const BETWEEN_CHANGES: Duration = Duration::from_millis(10);
 
 /// A user and their organization.
 type Question = (String, String);
@@ -111,7 +114,9 @@ pub(crate) async fn while_others_change(world: &World) {
 
     let (is_on, changes) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicUsize::new(0)));
     let other = Iam::builder(SeaStore::connect(&world.url).await.unwrap()).build().await.unwrap();
-    let writer = tokio::spawn(write(other, half, Arc::clone(&is_on), Arc::clone(&changes)));
+    let mut writers = JoinSet::from_iter((0..WRITERS).map(|writer| {
+        write(other.clone(), writer, half, Arc::clone(&is_on), Arc::clone(&changes))
+    }));
     let (mut ratios, mut seconds_on) = (Vec::new(), 0.0);
     for _ in 0..TURNS {
         let mut rates = [0.0; 2];
@@ -129,26 +134,34 @@ pub(crate) async fn while_others_change(world: &World) {
         }
         ratios.push(rates[1] / rates[0]);
     }
-    writer.abort();
+    assert!(writers.try_join_next().is_none(), "a writer has failed");
+    writers.shutdown().await;
     report("changes a second, by another instance", changes.load(Relaxed) as f64 / seconds_on);
     report("speed of warm checks: with them / without", median(ratios));
 }
 
-/// Assigns and revokes in the organizations from `first_org` on, 100 times a second.
-async fn write(iam: Iam, first_org: usize, is_on: Arc<AtomicBool>, changes: Arc<AtomicUsize>) {
-    let mut ticks = tokio::time::interval(Duration::from_millis(10));
-    ticks.set_missed_tick_behavior(MissedTickBehavior::Burst);
-    loop {
+/// Assigns and revokes in the organizations from `first_org` on.
+async fn write(
+    iam: Iam,
+    writer: u32,
+    first_org: usize,
+    is_on: Arc<AtomicBool>,
+    changes: Arc<AtomicUsize>,
+) {
+    tokio::time::sleep(BETWEEN_CHANGES * writer).await;
+    let mut ticks = tokio::time::interval(BETWEEN_CHANGES * WRITERS);
+    for number in 0.. {
         ticks.tick().await;
-        if is_on.load(Relaxed) {
-            let number = changes.fetch_add(1, Relaxed);
-            let (user, org) =
-                (format!("new-{}", number / 2), format!("org:{}", first_org + number / 2));
-            let outcome = match number % 2 {
-                0 => iam.system().assign(user, "viewer", org).await,
-                _ => iam.system().revoke(user, "viewer", org).await,
-            };
-            assert!(outcome.unwrap().changed());
+        while !is_on.load(Relaxed) {
+            ticks.tick().await;
         }
+        let (user, org) =
+            (format!("new-{writer}-{}", number / 2), format!("org:{}", first_org + number / 2));
+        let outcome = match number % 2 {
+            0 => iam.system().assign(user, "viewer", org).await,
+            _ => iam.system().revoke(user, "viewer", org).await,
+        };
+        assert!(outcome.unwrap().changed());
+        changes.fetch_add(1, Relaxed);
     }
 }

@@ -13,7 +13,10 @@ pub(crate) async fn run(server: &Server, worlds: [&World; 2]) {
     for world in worlds {
         let (iam, files) = (world.instance().await, world.files());
         let ours = seconds(async { iam.system().import(&files).await.unwrap() }).await;
-        let bulk = bulk_insert(world, &World::new(server, 0).await).await;
+        world.settle().await;
+        let copy = World::new(server, 0).await;
+        let bulk = bulk_insert(world, &copy).await;
+        copy.settle().await;
         report(&format!("s: import of {} users", world.users), ours);
         report("s: bulk insert of the same rows", bulk);
         report("import / bulk insert", ours / bulk);

@@ -73,13 +73,13 @@ async fn fill(world: &World, above_all: usize, in_all: usize) {
         ),
         format!("INSERT INTO group_member VALUES ({above_all}, 1)"),
         match backend {
-            DbBackend::Postgres => "VACUUM ANALYZE".to_owned(),
             DbBackend::MySql => format!("ANALYZE TABLE {tables}"),
             _ => "ANALYZE".to_owned(),
         },
     ] {
         world.execute(&sql).await;
     }
+    world.settle().await;
 }
 
 /// `link` ties an invoice `i` to the user `$1`.

@@ -2,7 +2,7 @@ use std::time::Instant;
 
 use iam_core::{Builder, Iam, Source};
 use iam_store_sea::SeaStore;
-use sea_orm::ConnectionTrait;
+use sea_orm::{ConnectionTrait, DbBackend};
 
 use crate::server::Server;
 
@@ -52,6 +52,14 @@ impl World {
 
     pub(crate) async fn instance(&self) -> Iam {
         self.builder().build().await.unwrap()
+    }
+
+    /// Does now what PostgreSQL would do in the background of the next measurement.
+    pub(crate) async fn settle(&self) {
+        if self.store.connection().get_database_backend() == DbBackend::Postgres {
+            self.execute("VACUUM ANALYZE").await;
+            self.execute("CHECKPOINT").await;
+        }
     }
 
     pub(crate) async fn execute(&self, sql: &str) {

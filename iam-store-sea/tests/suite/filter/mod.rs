@@ -362,7 +362,8 @@ async fn names_stay_text(server: &Server) {
 
 #[tokio::test]
 async fn a_filter_that_cannot_be_right_is_refused() {
-    let iam = fresh(&Server::new(DbBackend::Sqlite)).await.0;
+    let server = Server::new(DbBackend::Sqlite);
+    let (iam, _) = fresh(&server).await;
     let visible = || iam.visible("ann", "doc:view");
     assert_refused(
         iam.visible("ann", "doc:veiw").await,
