@@ -4,12 +4,14 @@ use std::pin::Pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use iam_core::store::{AssignmentFilter, ChangeSet, PolicyStore, Write};
-use iam_core::{Entity, ErrorKind, Iam, PageRequest, Place, Role, RoleKey, Source};
+use iam_core::store::{ChangeSet, PolicyStore, Write};
+use iam_core::{Entity, ErrorKind, Iam, PageRequest, Role, RoleKey, Source};
 use iam_store_sea::{IamExt, SeaStore};
 use sea_orm::{ConnectOptions, Database, DatabaseConnection, DbBackend};
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 
+use crate::proxy::{Link, Proxy};
 use crate::server::Server;
 use crate::support::{
     assert_refused, builder, connect, count, execute, fresh, import, instance, may_view,
@@ -77,14 +79,30 @@ async fn a_cancelled_call_leaves_its_connection_fit_for_use(server: &Server) {
         Database::connect(ConnectOptions::new(&url).max_connections(1).to_owned()).await.unwrap();
     let store = SeaStore::new(pool.clone());
     for polls in 1..60 {
-        // Each is a statement that the connection has not prepared yet.
-        let (place, roles) = (Place::System, (0..polls).map(|role| role.to_string().into()));
-        let seats = Vec::from_iter(roles.map(|role| (place.clone(), role)));
-        cancel_after(polls % 6, store.assignments(AssignmentFilter::Roles(&seats), None, 1)).await;
         cancel_after(polls / 2, store.commit(ChangeSet::default())).await;
         execute(&pool, &format!("INSERT INTO mark VALUES ({polls})")).await;
         assert_eq!(count(other.connection(), "mark").await, polls);
     }
+}
+
+mod so_does_a_read_that_is_cancelled_before_its_answer {
+    on_database!(cancelled_read, postgres, Postgres, ignore = "needs IAM_TEST_POSTGRES");
+    on_database!(cancelled_read, mysql, MySql, ignore = "needs IAM_TEST_MYSQL");
+}
+
+async fn cancelled_read(server: &Server) {
+    let proxy = Proxy::to(&server.database().await).await;
+    let mut options = ConnectOptions::new(&proxy.url);
+    options.max_connections(1).test_before_acquire(false);
+    let store = SeaStore::new(Database::connect(options).await.unwrap());
+    store.migrate().await.unwrap();
+    // The pool pings a connection as it takes it back.
+    tokio::time::sleep(Duration::from_millis(200)).await;
+    proxy.set(Link::Silent);
+    timeout(Duration::from_millis(200), store.users(None, 1)).await.unwrap_err();
+    proxy.set(Link::Open);
+    let head = timeout(Duration::from_secs(20), count(store.connection(), "iam_head")).await;
+    assert_eq!(head.unwrap(), 1);
 }
 
 async fn cancel_after(polls: i64, mut call: impl Future + Unpin) {

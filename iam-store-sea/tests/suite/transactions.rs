@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use iam_core::{Entity, ErrorKind, Iam, Place, Role, RoleKey};
+use iam_core::{Entity, ErrorKind, Iam, Role, RoleKey, Source};
 use iam_store_sea::{IamExt, SeaStore};
 use sea_orm::{
     ConnectOptions, ConnectionTrait, Database, DatabaseTransaction, DbBackend, IsolationLevel,
     TransactionTrait,
 };
-use tokio::task::JoinSet;
+use tokio::runtime::Handle;
+use tokio::task::{JoinSet, spawn_blocking};
 
 use crate::server::Server;
 use crate::support::{assert_refused, connect, count, execute, fresh, instance, may_view};
@@ -108,15 +109,18 @@ async fn a_failed_call_leaves_nothing_half_written(server: &Server) {
 async fn calls_at_once_on_one_transaction_lose_nothing(server: &Server) {
     let (iam, store) = fresh(server).await;
     let transaction = Arc::new(iam.begin().await.unwrap());
-    let calls = JoinSet::from_iter((0..8).map(|user| {
+    let calls = JoinSet::from_iter((0..8).map(|call| {
         let (iam, transaction) = (iam.clone(), Arc::clone(&transaction));
-        async move {
-            iam.join(&transaction).system().assign(user, "admin", Place::System).await.unwrap()
-        }
+        // Long enough between its statements for another call's to get in.
+        let rows = String::from_iter((0..2000).map(|user| format!("{call}-{user},admin\n")));
+        let files = [Source::new("rows.csv", format!("user,role\n{rows}"))];
+        let call = async move { iam.join(&transaction).system().import(&files).await.unwrap() };
+        // On threads of their own, since one worker would run them one after the other.
+        async { spawn_blocking(|| Handle::current().block_on(call)).await.unwrap() }
     }));
     calls.join_all().await;
     iam.commit(Arc::into_inner(transaction).unwrap()).await.unwrap();
-    assert_eq!(count(store.connection(), "iam_assignments").await, 8);
+    assert_eq!(count(store.connection(), "iam_assignments").await, 8 * 2000);
 }
 
 mod a_transaction_that_the_server_gave_up_is_not_taken_for_committed {

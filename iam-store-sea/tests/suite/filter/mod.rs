@@ -25,6 +25,7 @@ on_all_databases!(
     names_stay_text,
     many_custom_roles_and_groups_go_as_one_value,
     within_starts_from_the_side_that_reaches_less,
+    an_entity_under_within_need_not_be_registered,
 );
 
 async fn docs_of(iam: &Iam, user: &str, kind: Kind) -> Visible {
@@ -340,6 +341,16 @@ async fn within_starts_from_the_side_that_reaches_less(server: &Server) {
         assert!(Docs::sql(server.backend, visible.clone()).contains("target_integer"), "{user}");
         assert_eq!(docs.ids(visible).await, [8]);
     }
+}
+
+async fn an_entity_under_within_need_not_be_registered(server: &Server) {
+    let (iam, store) = fresh(server).await;
+    let docs = Docs::new(store.connection(), in_orgs(1..4)).await;
+    let role = Role::new(RoleKey::system("narrowed")).granting_within("doc:view", ["org:2"]);
+    iam.system().create_role(role).await.unwrap();
+    iam.system().assign("ann", "narrowed", Place::System).await.unwrap();
+    assert!(iam.system().entity("org:2").await.unwrap().is_none());
+    assert_eq!(docs.ids(docs_of(&iam, "ann", Kind::Integer).await).await, [2]);
 }
 
 async fn names_stay_text(server: &Server) {
