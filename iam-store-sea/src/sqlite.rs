@@ -33,18 +33,18 @@ pub(crate) async fn open(url: &str) -> StoreResult<DatabaseConnection> {
     {
         return Err(invalid("SQLite takes a path, and no user or password"));
     }
-    let options =
-        options.create_if_missing(matches!(mode, None | Some("rwc"))).disable_statement_logging();
+    let may_create = matches!(mode, None | Some("rwc"));
+    let options = options.create_if_missing(may_create).disable_statement_logging();
 
     let mut first = options.connect().await.map_err(|cause| match path.try_exists() {
-        Ok(false) if mode.is_some_and(|mode| mode != "rwc") => StoreError::Refused(
+        Ok(false) if !may_create => StoreError::Refused(
             ErrorKind::NotFound,
             format!("there is no database {}", path.display()),
         ),
         _ => failed(format!("cannot open {}: {cause}", path.display())),
     })?;
     let is_in_memory = is_in_memory(&mut first).await?;
-    if !is_in_memory && matches!(mode, None | Some("rwc")) {
+    if !is_in_memory && may_create {
         use_wal_if_new(&mut first).await?;
     }
     // Connections to one database in memory lock each other out of whole tables.

@@ -139,7 +139,8 @@ impl Standing {
         question: &Question<'_>,
         is_ahead: impl Fn(Micros) -> bool + Copy,
     ) -> Decision {
-        decide(&self.own, || self.current_groups(is_ahead), question, is_ahead)
+        let groups = || self.current_groups(is_ahead).map(|(_, holdings)| holdings);
+        decide(&self.own, groups, question, is_ahead)
     }
 
     /// Whether the user holds the catalogue's role `name` exactly there, or one that includes it.
@@ -171,24 +172,26 @@ impl Standing {
         held.filter(move |holding| is_ahead(holding.end))
     }
 
-    /// The holdings of `user`, whose standing this is, and of the groups that they are in `now`.
-    pub(crate) fn by_subject<'a>(
-        &'a self,
-        user: &'a Subject,
-        now: Micros,
-    ) -> impl Iterator<Item = (&'a Subject, &'a Holdings)> {
-        let groups = self.groups.iter().filter(move |(_, end, _)| *end > now);
-        let groups = groups.map(|(group, _, holdings)| (group, holdings));
-        std::iter::once((user, &self.own)).chain(groups).filter(|_| self.own.active)
+    /// The user's own holdings, then those of each group that they are in now, with that group.
+    /// Nothing for a user who is not active.
+    pub(crate) fn by_group(
+        &self,
+        is_ahead: impl Fn(Micros) -> bool,
+    ) -> impl Iterator<Item = (Option<&Subject>, &Holdings)> {
+        let groups = self.current_groups(is_ahead).map(|(group, holdings)| (Some(group), holdings));
+        std::iter::once((None, &self.own)).chain(groups).filter(|_| self.own.active)
     }
 
     fn sources(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
-        let all = std::iter::once(&self.own).chain(self.current_groups(is_ahead));
-        all.filter(|_| self.own.active)
+        self.by_group(is_ahead).map(|(_, holdings)| holdings)
     }
 
     #[inline]
-    fn current_groups(&self, is_ahead: impl Fn(Micros) -> bool) -> impl Iterator<Item = &Holdings> {
-        self.groups.iter().filter(move |(_, end, _)| is_ahead(*end)).map(|(.., holdings)| holdings)
+    fn current_groups(
+        &self,
+        is_ahead: impl Fn(Micros) -> bool,
+    ) -> impl Iterator<Item = (&Subject, &Holdings)> {
+        let current = self.groups.iter().filter(move |(_, end, _)| is_ahead(*end));
+        current.map(|(group, _, holdings)| (group, holdings))
     }
 }

@@ -20,7 +20,7 @@ impl Iam {
 
         let mut visibility =
             Visibility { grants: Vec::new(), subjects: Vec::new(), now: now.to_time() };
-        for (subject, holdings) in loaded.standing.by_subject(&user.into(), now) {
+        for (group, holdings) in loaded.standing.by_group(|end| end > now) {
             let (listed, by_role) = holdings.summary();
             let listed = listed.iter().filter(|holding| holding.end > now);
             visibility.grants.extend(listed.filter_map(|holding| {
@@ -31,7 +31,7 @@ impl Iam {
                 Some((Held::AsAssigned(role.clone()), grants.condition(permission)?))
             }));
             if visibility.grants.len() > before {
-                visibility.subjects.push(subject.clone());
+                visibility.subjects.push(group.cloned().unwrap_or_else(|| (&user).into()));
             }
         }
         Ok(visibility)

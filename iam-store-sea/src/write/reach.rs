@@ -60,8 +60,8 @@ impl<'a> Reach<'a> {
         self.load(written.clone()).await?;
         let moved = self.moved(&written).await?;
 
-        // A row can change only if its target was written, or lay under an entity that moved.
-        let mut targets = BTreeSet::from_iter(written);
+        // A row can change only if its target moved, or lay under an entity that did.
+        let mut targets = BTreeSet::from_iter(moved.iter().cloned());
         for sources in moved.chunks(CHUNK) {
             let mut params = self.db.params();
             let is_moved = params.list(sources).finds("source");
