@@ -8,13 +8,21 @@ pub(crate) fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }
 
+/// Splits at white space. What stands in single quotes is one argument.
+fn words(arguments: &str) -> impl Iterator<Item = &str> {
+    arguments.split('\'').enumerate().flat_map(|(index, piece)| match index % 2 {
+        0 => piece.split_whitespace().collect(),
+        _ => vec![piece],
+    })
+}
+
 pub(crate) fn command(folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_iam"));
     command
         .current_dir(folder)
         .env_remove("IAM_DB")
         .env_remove("IAM_SECRET")
-        .args(arguments.split_whitespace());
+        .args(words(arguments));
     command
 }
 
