@@ -10,7 +10,7 @@ use crate::clock::Clock;
 use crate::federation::issuers::Issuers;
 use crate::import::Source;
 use crate::instance::Denials;
-use crate::model::Name;
+use crate::model::{Name, Object, ObjectSchema};
 #[cfg(feature = "accounts")]
 use crate::records::registry::KINDS;
 #[cfg(feature = "accounts")]
@@ -29,6 +29,7 @@ pub struct Builder {
     settings: CacheSettings,
     policies: Vec<Source>,
     used: Vec<Name>,
+    objects: Vec<&'static ObjectSchema>,
     audits_denials: bool,
     #[cfg(feature = "accounts")]
     accounts: Option<AccountSettings>,
@@ -49,6 +50,7 @@ impl Builder {
             },
             policies: Vec::new(),
             used: Vec::new(),
+            objects: Vec::new(),
             audits_denials: false,
             #[cfg(feature = "issuers")]
             issuers: Vec::new(),
@@ -73,6 +75,13 @@ impl Builder {
     /// Makes start-up fail unless these permissions are declared.
     pub fn uses(mut self, permissions: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         self.used.extend(permissions.into_iter().map(|name| Name::from(name.as_ref())));
+        self
+    }
+
+    /// Makes start-up fail unless the policy declares what this [`Object`] names, with the types of
+    /// its fields. A declared attribute that it has no field for is logged as a warning.
+    pub fn object<T: Object>(mut self) -> Self {
+        self.objects.push(T::schema());
         self
     }
 
@@ -138,8 +147,8 @@ impl Builder {
     ///
     /// # Errors
     /// If a setting is out of range, the policy has problems, a permission from [`Self::uses`]
-    /// is not declared, or the store is out of reach. With accounts, also if the master secret is
-    /// missing, or is not this database's.
+    /// is not declared, a type from [`Self::object`] does not fit, or the store is out of reach. With
+    /// accounts, also if the master secret is missing, or is not this database's.
     pub async fn build(self) -> Result<Iam> {
         let CacheSettings { follow_within, max_staleness, .. } = self.settings;
         if !(MIN_FOLLOW_WITHIN..=max_staleness).contains(&follow_within) {
@@ -175,6 +184,12 @@ impl Builder {
         }
         let catalogue = iam.catalogue().await?;
         self.used.iter().try_for_each(|permission| catalogue.scope(permission).map(drop))?;
+        for schema in self.objects {
+            catalogue.check_object(schema)?;
+            for attribute in catalogue.attributes_without_field(schema) {
+                tracing::warn!(object = schema.type_name, %attribute, "no field supplies this attribute");
+            }
+        }
         #[cfg(feature = "accounts")]
         if let Some(settings) = self.accounts {
             return iam.with_accounts(settings).await;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::model::Micros;
+use crate::model::{Micros, Time};
 
 /// A generous bound on how far the coarse clock lags the exact one, which is one kernel tick.
 const COARSE_LAG: Micros = Micros(1_000_000);
@@ -68,10 +68,39 @@ impl Clock {
         self.exact()
     }
 
-    /// Returns an exact test of whether an expiry is still in the future. The test reads the exact
-    /// clock only for an expiry that is too close to `coarse_now` to decide.
+    /// The time, given that the coarse clock has just read `coarse_now`.
     #[inline]
-    pub(crate) fn is_ahead(&self, coarse_now: Micros) -> impl Fn(Micros) -> bool + Copy {
-        move |end| end.0 - COARSE_LAG.0 > coarse_now.0 || (end > coarse_now && end > self.exact())
+    pub(crate) fn since(&self, coarse_now: Micros) -> impl Time {
+        Reading { clock: self, coarse_now }
+    }
+}
+
+/// Reads the clock only for what has an end.
+impl Time for &Clock {
+    fn now(self) -> Micros {
+        self.exact()
+    }
+
+    #[inline(always)]
+    fn is_ahead(self, end: Micros) -> bool {
+        end == Micros::NEVER || self.since(self.coarse()).is_ahead(end)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Reading<'a> {
+    clock: &'a Clock,
+    coarse_now: Micros,
+}
+
+impl Time for Reading<'_> {
+    fn now(self) -> Micros {
+        self.clock.exact()
+    }
+
+    /// Reads the exact clock only for an end that is too close to `coarse_now` to decide.
+    #[inline(always)]
+    fn is_ahead(self, end: Micros) -> bool {
+        end.0 - COARSE_LAG.0 > self.coarse_now.0 || (end > self.coarse_now && end > self.now())
     }
 }

@@ -149,7 +149,7 @@ impl From<Problem> for Error {
 /// One thing wrong with a change or a file.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Problem {
-    kind: ErrorKind,
+    pub(crate) kind: ErrorKind,
     message: String,
     field: Option<&'static str>,
     position: Option<Position>,
@@ -182,6 +182,10 @@ impl Problem {
 
     pub(crate) fn at(self, position: Position) -> Self {
         Self { position: Some(position), ..self }
+    }
+
+    pub(crate) fn preceded_by(self, start: &str) -> Self {
+        Self { message: format!("{start}{}", self.message), ..self }
     }
 
     pub(crate) fn followed_by(self, more: &str) -> Self {

@@ -30,6 +30,7 @@
 //! - [`Manager`], from [`Iam::system`], changes things and loads files. From [`Iam::acting_as`]
 //!   it does so as far as one user may. It also searches the audit log.
 //! - [`permissions!`] gives permissions typed names.
+//! - [`Object`](trait@Object) makes a row of the host's the target of a check, with its attributes.
 //! - The module `accounts`, behind the feature of that name, signs users up and in.
 //! - The crates `iam-axum` and `iam-actix` guard routes.
 
@@ -52,6 +53,8 @@ mod permissions;
 mod model;
 
 mod clock;
+
+mod condition;
 
 mod decide;
 
@@ -124,21 +127,26 @@ mod builder;
 pub use audit::{AuditFormat, AuditSearch, HostEvent, Subscription};
 pub use builder::Builder;
 pub use clock::ManualClock;
-pub use decide::{Catalogue, Chain, Condition, Decision, Explanation, Obstacle, Reason, Right};
+pub use decide::{
+    Catalogue, Chain, Condition, Decision, Denial, Explanation, Obstacle, Reason, Right,
+};
 pub use error::{Error, ErrorKind, Problem, Result};
 #[cfg(feature = "issuers")]
 pub use federation::issuers::TrustedIssuer;
+#[cfg(feature = "derive")]
+pub use iam_derive::Object;
 #[doc(hidden)]
 pub use import::parse_time;
 pub use import::{Rejects, Source, TestReport, convert_casbin};
 pub use instance::{Access, Acting, Iam};
-pub use list::{Holder, WhereCan, WhoCan};
-pub use manage::{Manager, Membership, Outcome, Search, UserSummary};
-#[doc(hidden)]
-pub use model::required_permissions;
+pub use list::{AllowedUsers, Holder, WhereCan, WhoCan};
+pub use manage::{AccessChange, Manager, Membership, Outcome, Search, UserSummary};
 pub use model::{
-    AccessType, Actor, Assignment, AssignmentKey, AuditAction, AuditEvent, ClientInfo, Entity,
-    EntityId, EntityType, IdFormat, IdSource, Name, Place, Resource, Revision, Role, RoleHome,
-    RoleKey, Scope, Settings, Subject, Target, User, UserId, UserStatus,
+    AccessType, Actor, Assignment, AssignmentKey, Attribute, AttributeType, AttributeValue,
+    AuditAction, AuditEvent, ClientInfo, DenyRule, Entity, EntityId, EntityType, IdFormat,
+    IdSource, Name, NamedCondition, Object, Place, Resource, Revision, Role, RoleHome, RoleKey,
+    Scope, Settings, Subject, Target, User, UserId, UserStatus,
 };
+#[doc(hidden)]
+pub use model::{ObjectField, ObjectSchema, required_permissions};
 pub use page::{Cursor, Page, PageRequest};

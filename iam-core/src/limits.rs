@@ -9,8 +9,29 @@ pub const TEXT_BYTES: usize = 4096;
 pub const DEPTH: usize = 128;
 /// Parents of one entity. The same limit applies to the entities that it is shared with.
 pub const LINKS: usize = 100_000;
-/// Attributes of one entity.
+/// Free-form attributes of one entity. The same limit applies to the attributes that are declared
+/// for a resource, an entity type, users, assignments or the context.
 pub const ATTRIBUTES: usize = 256;
+
+/// Bytes of JSON in the declared attributes of one user, assignment or entity.
+pub const ATTRIBUTE_BYTES: usize = 256 << 10;
+
+/// Bytes in a condition, with the named conditions that it uses.
+pub const CONDITION_BYTES: usize = 64 << 10;
+
+/// Nesting depth of a condition, with the named conditions that it uses. A chain of `&&` or of `||`
+/// is one level.
+pub const CONDITION_DEPTH: usize = 64;
+
+/// Tests in a condition, with the named conditions that it uses. Those on either side of an `==`
+/// between conditions count twice.
+pub const CONDITION_TESTS: usize = 1000;
+
+/// Deny rules. The same limit applies to named conditions.
+pub const DENY_RULES: usize = 10_000;
+
+/// Changes of access that one preview lists. It says when there are more.
+pub const ACCESS_CHANGES: usize = 100_000;
 /// Declared permissions.
 pub const PERMISSIONS: usize = 250_000;
 /// System roles and entity roles together.

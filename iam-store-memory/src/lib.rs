@@ -58,6 +58,7 @@ impl PolicyStore for MemoryStore {
     fn capabilities(&self) -> Capabilities {
         let mut capabilities = Capabilities::default();
         capabilities.feature_level = true;
+        capabilities.conditions = true;
         capabilities
     }
     async fn facts(&self, wanted: &Wanted) -> StoreResult<Facts> {

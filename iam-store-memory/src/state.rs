@@ -160,6 +160,10 @@ impl State {
                 _ = definitions.entity_types.insert(new.name().clone(), *new)
             }
             Write::DeleteEntityType(name) => _ = definitions.entity_types.remove(&name),
+            Write::PutCondition(new) => _ = definitions.conditions.insert(new.name().clone(), *new),
+            Write::DeleteCondition(name) => _ = definitions.conditions.remove(&name),
+            Write::PutDenyRule(new) => _ = definitions.deny_rules.insert(new.name().clone(), *new),
+            Write::DeleteDenyRule(name) => _ = definitions.deny_rules.remove(&name),
             Write::PutRole(role) => {
                 _ = self.roles_like(role.key()).insert(role.key().clone(), role.into())
             }
@@ -206,6 +210,10 @@ fn is_known(write: &Write) -> bool {
             | Write::DeleteScope(_)
             | Write::PutEntityType(_)
             | Write::DeleteEntityType(_)
+            | Write::PutCondition(_)
+            | Write::DeleteCondition(_)
+            | Write::PutDenyRule(_)
+            | Write::DeleteDenyRule(_)
             | Write::PutRole(_)
             | Write::DeleteRole(_)
             | Write::PutEntity(_)

@@ -56,7 +56,7 @@ impl Accounts<'_> {
             return Ok(settings.mfa_for_all);
         }
         let (loaded, now) = (self.iam.cache.load(&account.id, Location::System).await?, self.now());
-        Ok(loaded.bindings.roles(|end| end > now).any(|(place, name)| {
+        Ok(loaded.bindings.roles(now).any(|(place, name)| {
             settings.mfa_roles.iter().any(|role| role.name() == name && role.home().covers(place))
         }))
     }

@@ -11,7 +11,7 @@ use super::snapshot::CacheSnapshot;
 use super::value::{CachedValue, Key, Kind, NewEntry};
 use crate::Result;
 use crate::decide::PermissionBoundary;
-use crate::model::{Micros, Revision, UserId};
+use crate::model::{Micros, Revision, Time, UserId};
 use crate::store::Topic;
 
 pub(crate) struct Credential {
@@ -73,7 +73,7 @@ impl Cache {
         let view = &published.view;
         let found = find(&published, digest, view.revision)
             .filter(|_| view.is_current(now) && !self.has_pending_sync(view))?;
-        self.clock.is_ahead(now)(found.good_until()).then(|| Arc::clone(found))
+        self.clock.since(now).is_ahead(found.good_until()).then(|| Arc::clone(found))
     }
 
     /// The credential with this digest, from the cache or else from `verify`, which reads the

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::Cache;
 use super::follow::{View, stepped_back};
 use super::value::{CachedValue, Key, Kind, NewEntry};
-use crate::decide::{Catalogue, EffectiveBindings, Reach, Snapshot};
+use crate::decide::{Catalogue, EffectiveBindings, Located, Snapshot};
 use crate::model::{EntityId, Hierarchy, Location, Name, Revision, Subject, UserId};
 use crate::store::{Facts, Topic, Wanted};
 use crate::{Error, ErrorKind, Result};
@@ -27,7 +27,7 @@ pub(crate) struct Loaded {
     pub(crate) catalogue: Arc<Catalogue>,
     pub(crate) revision: Revision,
     pub(crate) bindings: EffectiveBindings,
-    pub(crate) location: Location<Reach>,
+    pub(crate) target: Located,
 }
 
 /// The values from one read.
@@ -46,8 +46,17 @@ impl Cache {
         user: &UserId,
         location: Location<&EntityId>,
     ) -> Result<Loaded> {
+        self.load_under(user, location, None).await
+    }
+
+    pub(crate) async fn load_under(
+        &self,
+        user: &UserId,
+        location: Location<&EntityId>,
+        parent: Option<&EntityId>,
+    ) -> Result<Loaded> {
         user.validate()?;
-        location.entity().map(EntityId::validate).transpose()?;
+        location.entity().into_iter().chain(parent).try_for_each(EntityId::validate)?;
 
         let view = self.fresh_view().await?;
         let nothing = Fetched {
@@ -64,7 +73,7 @@ impl Cache {
                 wanted = Wanted::default();
             }
             let so_far = fetched.as_deref().unwrap_or(&nothing);
-            if let Some(loaded) = self.assemble(user, location, so_far, &mut wanted) {
+            if let Some(loaded) = self.assemble(user, (location, parent), so_far, &mut wanted) {
                 return Ok(loaded);
             }
             fetched = Some(self.fetch(&wanted).await?);
@@ -75,8 +84,8 @@ impl Cache {
     /// Combines cached and fetched values, or adds the missing ones to `wanted` and returns `None`.
     fn assemble(
         &self,
-        user: &str,
-        location: Location<&EntityId>,
+        user: &UserId,
+        (location, parent): (Location<&EntityId>, Option<&EntityId>),
         fetched: &Fetched,
         wanted: &mut Wanted,
     ) -> Option<Loaded> {
@@ -96,12 +105,14 @@ impl Cache {
             value
         };
         let location = location.try_map(|entity| find(Key::reach(entity))?.reach().cloned());
+        let parent = parent.and_then(|entity| find(Key::reach(entity))?.reach().cloned());
         let own = find(Key::user(user))?.bindings()?.clone();
-        let bindings =
-            EffectiveBindings::new(own, |group| find(Key::holder(group))?.bindings().cloned());
+        let bindings = EffectiveBindings::new(Some(user.clone()), own, |group| {
+            find(Key::holder(group))?.bindings().cloned()
+        });
         let location = location.filter(|_| is_whole)?;
         let (catalogue, revision) = (Arc::clone(&fetched.catalogue), fetched.revision);
-        Some(Loaded { catalogue, revision, bindings, location })
+        Some(Loaded { catalogue, revision, bindings, target: Located { location, parent } })
     }
 
     /// Loads, in one read, whichever of these users and entities are not cached.
@@ -230,7 +241,7 @@ fn reach_entry<'a>(snapshot: &Snapshot, entity: &'a EntityId) -> NewEntry<'a> {
     NewEntry {
         key: Key::reach(entity),
         heap_bytes: reach.heap_bytes(),
-        topics: reach.entities().iter().map(Topic::entity).collect(),
+        topics: reach.sources().map(Topic::entity).collect(),
         value: CachedValue::Reach(reach),
     }
 }

@@ -38,7 +38,7 @@ use crate::clock::Clock;
 use crate::decide::{
     Catalogue, Decision, PermissionBoundary, Query, Residual, RolePool, TargetFacts,
 };
-use crate::model::{Location, Revision};
+use crate::model::{Inputs, Location, Revision, TargetIds, Time};
 use crate::store::{PolicyStore, Reader};
 use follow::View;
 use load::Flights;
@@ -120,6 +120,37 @@ impl Cache {
         location: Location<&str>,
         is_owner: bool,
     ) -> Option<Decision> {
+        self.decide((user, boundary), permission, (location, None), is_owner, None)
+    }
+
+    /// As [`Self::check`], for a target with a parent or with inputs for conditions. It is a function
+    /// of its own, so that other checks pay nothing for those.
+    pub(crate) fn check_with(
+        &self,
+        user: &str,
+        boundary: Option<&PermissionBoundary>,
+        permission: &str,
+        TargetIds { location, parent, owner }: TargetIds<&str, &str>,
+        inputs: &Inputs<'_>,
+    ) -> Option<Decision> {
+        self.decide(
+            (user, boundary),
+            permission,
+            (location, parent),
+            owner == Some(user),
+            Some(inputs),
+        )
+    }
+
+    #[inline(always)]
+    fn decide(
+        &self,
+        (user, boundary): (&str, Option<&PermissionBoundary>),
+        permission: &str,
+        (location, parent): (Location<&str>, Option<&str>),
+        is_owner: bool,
+        inputs: Option<&Inputs<'_>>,
+    ) -> Option<Decision> {
         let now = self.clock.coarse();
         let published = self.current.load();
         let CacheSnapshot { view, table } = &**published;
@@ -128,25 +159,31 @@ impl Cache {
         }
         let catalogue = &*view.catalogue;
         let query = Query { catalogue, permission: catalogue.find(permission)?, boundary };
+        inputs.map_or(Ok(()), |inputs| query.check_inputs(inputs)).ok()?;
+        let reach = |entity| table.get(Key::reach(entity), view.revision)?.reach();
         let target = TargetFacts {
-            location: location
-                .try_map(|entity| table.get(Key::reach(entity), view.revision)?.reach())?,
+            location: location.try_map(reach)?,
+            parent: match parent {
+                Some(parent) => Some(reach(parent)?),
+                None => None,
+            },
             is_owner,
+            inputs: inputs.unwrap_or(&Inputs::NONE),
         };
         // Look the user up last, so that the CPU fetches all of the entry's cache lines together.
         let own = table.get(Key::user(user), view.revision)?.bindings()?;
 
-        let is_ahead = self.clock.is_ahead(now);
+        let time = self.clock.since(now);
         let lacks_group = Cell::new(false);
         let groups = || {
-            own.groups().iter().filter(|(_, end)| is_ahead(*end)).filter_map(|(group, _)| {
+            own.groups().iter().filter(|(_, end)| time.is_ahead(*end)).filter_map(|(group, _)| {
                 let bindings =
                     table.get(Key::holder(group), view.revision).and_then(|value| value.bindings());
                 lacks_group.set(lacks_group.get() || bindings.is_none());
                 Some((group, bindings?))
             })
         };
-        let decision = Residual { query, own, groups, is_ahead }.evaluate(&target);
+        let decision = Residual { query, user: Some(user), own, groups, time }.evaluate(&target);
         (!lacks_group.get()).then_some(decision)
     }
 

@@ -1,25 +1,20 @@
-//! What a user may delegate. Unlike a check, this asks about every target that a grant would cover,
-//! and for how long.
+//! What a user may do to manage others, and what they may delegate.
+//!
+//! To act is a check, so conditions and deny rules bind it. To delegate asks about every target that
+//! a grant would cover, and for how long; deny rules bind the receiver too, and so have no say.
 
 use std::sync::Arc;
 
 use super::{
-    Catalogue, CompiledRole, EffectiveBindings, IsAhead, PermissionBoundary, PermissionIndex,
-    Predicate, Query, Reach, Snapshot, TargetFacts,
+    Catalogue, CompiledRole, EffectiveBindings, PermissionBoundary, PermissionIndex, Predicate,
+    Query, Reach, ScopePath, Snapshot, TargetFacts, Way,
 };
+use crate::condition::Expr;
 use crate::model::required::RequiredPermissions;
 use crate::model::{
-    Assignment, EntityId, Location, Micros, Name, Place, Role, RoleKey, Subject, UserId,
+    Assignment, Attributes, EntityId, FeatureLevel, Inputs, Location, Micros, Name, Place, Role,
+    RoleHome, RoleKey, Subject, Time, UserId,
 };
-
-/// A place with its ancestors. A role that is held at any of these reaches all that one held at the
-/// place does, which is not so of a role that reaches the place only through a share.
-#[derive(Debug, Clone)]
-pub(crate) struct ScopePath {
-    pub(crate) place: Place,
-    /// The entity and its ancestors; nothing for the whole system.
-    pub(crate) ancestors: Vec<EntityId>,
-}
 
 /// Where a role is given: at a place itself, or in the entities beneath it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +29,53 @@ struct Assignable {
     role: RoleKey,
     extent: Extent,
     place: Place,
+    sees_private: bool,
     end: Micros,
+}
+
+/// How a role is given.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    pub(crate) at: &'a ScopePath,
+    pub(crate) until: Micros,
+    /// The attributes of the assignment. `None` if they may be any.
+    pub(crate) attributes: Option<&'a Attributes>,
+    /// Whether it is part of a role that sees private entities.
+    pub(crate) sees_private: bool,
+}
+
+/// What is certain of some targets.
+struct Case<'a> {
+    /// Each is at or above every one of them.
+    under: Vec<&'a ScopePath>,
+    /// Whether a private entity may lie between.
+    is_private: bool,
+    is_owner: bool,
+    meets: Option<&'a Expr>,
+}
+
+impl Case<'_> {
+    fn is_reached_from(&self, place: &Place, sees_private: bool) -> bool {
+        (sees_private || !self.is_private)
+            && self.under.iter().any(|path| path.is_under(place, sees_private))
+    }
+}
+
+/// Counts what has not ended now, and does not end before `until`.
+#[derive(Clone, Copy)]
+struct Lasting {
+    now: Micros,
+    until: Micros,
+}
+
+impl Time for Lasting {
+    fn now(self) -> Micros {
+        self.now
+    }
+
+    fn is_ahead(self, end: Micros) -> bool {
+        end > self.now && end >= self.until
+    }
 }
 
 #[derive(Debug)]
@@ -42,11 +83,14 @@ pub(crate) struct Authority {
     pub(crate) user: UserId,
     pub(crate) is_active: bool,
     pub(crate) own_assignments: usize,
-    catalogue: Arc<Catalogue>,
-    bindings: EffectiveBindings,
+    /// The attributes of the assignments that they hold, each set once.
+    pub(crate) held_attributes: Vec<Attributes>,
+    pub(super) catalogue: Arc<Catalogue>,
+    pub(super) bindings: EffectiveBindings,
     assignable: Vec<Assignable>,
     boundary: Option<PermissionBoundary>,
-    now: Micros,
+    context: Option<serde_json::Value>,
+    pub(super) now: Micros,
 }
 
 impl Authority {
@@ -55,25 +99,32 @@ impl Authority {
         snapshot: &Snapshot,
         user: &UserId,
         boundary: Option<PermissionBoundary>,
+        context: Option<serde_json::Value>,
         now: Micros,
     ) -> Self {
         let own = (Subject::from(user), Micros::NEVER);
-        let bindings = snapshot.effective_bindings(|_| true)(&own.0);
-        let mut assignable = Vec::new();
+        let bindings = snapshot.effective_bindings()(&own.0);
+        let (mut assignable, mut held_attributes) = (Vec::new(), Vec::new());
         for (subject, end) in
             bindings.groups().iter().chain([&own]).filter(|_| bindings.is_active())
         {
-            let held = snapshot.assignments(subject).iter();
-            assignable.extend(held.flat_map(|each| Assignable::through(snapshot, each, *end)));
+            for held in snapshot.assignments(subject) {
+                assignable.extend(Assignable::through(snapshot, held, *end));
+                if !held.attributes.is_empty() && !held_attributes.contains(&held.attributes) {
+                    held_attributes.push(held.attributes.clone());
+                }
+            }
         }
         Self {
             user: user.clone(),
             is_active: bindings.is_active(),
             own_assignments: snapshot.assignments(&own.0).len(),
+            held_attributes,
             catalogue: Arc::clone(&snapshot.catalogue),
             bindings,
             assignable,
             boundary,
+            context,
             now,
         }
     }
@@ -85,7 +136,7 @@ impl Authority {
     }
 
     pub(crate) fn is_member_of(&self, entity: &EntityId) -> bool {
-        self.bindings.is_member(entity, self.lasts(self.now))
+        self.bindings.is_member(entity, self.now)
     }
 
     /// Whether the caller's credential may use the permission, should the user have it.
@@ -93,94 +144,170 @@ impl Authority {
         self.boundary.as_ref().is_none_or(|boundary| boundary.covers(permission))
     }
 
-    /// Whether they have one of `required` on everything under the entity that has these `ancestors`.
-    pub(crate) fn has(&self, required: &[&str], ancestors: &[EntityId], until: Micros) -> bool {
-        let cases = Predicate::Always.cases(ancestors, |_| Vec::new());
-        self.indices(required).any(|permission| self.holds(permission, &cases, until))
+    /// Whether they may use one of `required` there now, by a role that is not there through a share.
+    pub(crate) fn has(&self, required: &[&str], at: &ScopePath) -> bool {
+        let unshared = at.reach.as_ref().and_then(Reach::without_shares);
+        let locations = [Some(at.location()), unshared.as_ref().map(Location::Entity)];
+        self.indices(required)
+            .any(|permission| locations.iter().flatten().all(|each| self.allows(permission, *each)))
+    }
+
+    pub(crate) fn has_system_wide(&self, required: &[&str]) -> bool {
+        self.has(required, &ScopePath::SYSTEM)
     }
 
     pub(crate) fn has_anywhere(&self, required: RequiredPermissions) -> bool {
-        self.indices(required).any(|permission| {
-            let residual = self.bindings.residual(self.query(permission), self.lasts(self.now));
-            residual.evaluate(&TargetFacts::at(Location::Anywhere)).is_allowed()
+        self.indices(required).any(|permission| self.allows(permission, Location::Anywhere))
+    }
+
+    /// What to tell a caller who lacks `required` there only because of a deny rule or a condition.
+    pub(crate) fn denial(&self, required: &[&str], at: &ScopePath) -> Option<super::Denial> {
+        self.indices(required).find_map(|permission| {
+            let (residual, inputs) =
+                (self.bindings.residual(self.query(permission), self.now), self.inputs());
+            let target = TargetFacts { inputs: &inputs, ..TargetFacts::at(at.location()) };
+            residual.denial(residual.evaluate(&target), &target)
         })
+    }
+
+    /// For what any user may do without a role: whether their credential or a deny rule takes the
+    /// permission for it away there.
+    pub(crate) fn is_denied(&self, permission: &str, at: &ScopePath) -> bool {
+        let inputs = self.inputs();
+        let target = TargetFacts { inputs: &inputs, ..TargetFacts::at(at.location()) };
+        let mut residuals = self
+            .indices(std::slice::from_ref(&permission))
+            .map(|each| self.bindings.residual(self.query(each), self.now));
+        !self.is_within_boundary(permission)
+            || residuals.any(|residual| residual.is_denied(&target))
     }
 
     /// Whether the user may learn that there is such an entity: as a member, by any role that reaches
     /// it, or by one of the permissions `to_see`.
-    pub(crate) fn knows_of(
-        &self,
-        entity: &EntityId,
-        reach: &[EntityId],
-        to_see: RequiredPermissions,
-    ) -> bool {
-        let bindings = self.bindings.current(self.lasts(self.now));
-        let mut places = bindings.filter_map(|binding| binding.place.entity());
-        self.is_member_of(entity)
-            || places.any(|place| reach.contains(place))
-            || self.has(to_see, reach, self.now)
+    pub(crate) fn knows_of(&self, reach: &Reach, to_see: RequiredPermissions) -> bool {
+        self.is_member_of(reach.own())
+            || self.bindings.current(self.now).any(|binding| {
+                let way = binding.place.entity().map_or(Way::None, |place| reach.way_from(place));
+                way.admits(binding.role.sees_private())
+            })
+            || self.indices(to_see).any(|each| self.allows(each, Location::Entity(reach)))
     }
 
     /// Whether one of their roles names this one under `assigns`.
-    pub(crate) fn assigns(
-        &self,
-        role: &RoleKey,
-        at: &ScopePath,
-        extent: Extent,
-        until: Micros,
-    ) -> bool {
+    pub(crate) fn assigns(&self, role: &RoleKey, extent: Extent, terms: Terms<'_>) -> bool {
         let entries = self.assignable.iter().filter(|entry| entry.role == *role);
-        entries.filter(|entry| self.lasts(until)(entry.end)).any(|entry| {
-            let is_same_place = entry.place == at.place;
-            let is_over = entry.place.entity().is_none_or(|entity| at.ancestors.contains(entity));
+        entries.filter(|entry| self.lasts(terms.until).is_ahead(entry.end)).any(|entry| {
+            let is_same_place = entry.place == terms.at.place;
+            let is_over = terms.at.is_under(&entry.place, entry.sees_private);
             match entry.extent {
                 Extent::There => is_same_place && extent == Extent::There,
-                Extent::Beneath => is_over && (!is_same_place || extent == Extent::Beneath),
+                Extent::Beneath if extent == Extent::There => is_over && !is_same_place,
+                Extent::Beneath => {
+                    let passes_private = entry.sees_private || entry.place == Place::System;
+                    is_over && (passes_private || !terms.sees_private)
+                }
             }
         })
     }
 
-    /// A permission that `role` itself grants when held at `at`, on some target where the user does
-    /// not have it until then.
+    /// Whether they hold a role there, or above, that sees private entities.
+    pub(crate) fn sees_private(&self, Terms { at, until, .. }: Terms<'_>) -> bool {
+        let mut bindings = self.bindings.current(self.lasts(until));
+        bindings.any(|binding| binding.role.sees_private() && at.is_under(&binding.place, true))
+    }
+
+    /// Whether they hold the permission system-wide, on no condition and for good.
+    pub(crate) fn holds_system_wide(&self, permission: &str) -> bool {
+        let under = vec![&ScopePath::SYSTEM];
+        let case = Case { under, is_private: true, is_owner: false, meets: None };
+        self.catalogue.find(permission).is_some_and(|index| self.holds(index, &case, Micros::NEVER))
+    }
+
+    /// A permission that `role` itself grants on these terms, on some target where the user does
+    /// not hold it.
     pub(crate) fn missing_permission(
         &self,
         role: &Role,
-        at: &ScopePath,
-        until: Micros,
-        ancestors_of: impl Fn(&EntityId) -> Vec<EntityId>,
+        terms: Terms<'_>,
+        path_to: impl Fn(&EntityId) -> ScopePath,
     ) -> Option<Name> {
-        let role = CompiledRole::new(&self.catalogue, role);
-        if role.is_superuser() && !self.is_superuser(until) {
+        // A system role ignores privacy, so it sees whatever is private in a store that can have any.
+        let is_private = terms.sees_private
+            || (role.key.home == RoleHome::System
+                && self.catalogue.definitions().feature_level >= FeatureLevel::CONDITIONS);
+        let mut role = CompiledRole::new(&self.catalogue, role);
+        if role.is_superuser() && !self.is_superuser(terms.until) {
             return Some("superuser".into());
         }
+        if let Some(attributes) = terms.attributes {
+            role = role.bound_to(attributes);
+        }
         role.rules().find_map(|(predicate, permissions)| {
-            let cases = predicate.cases(&at.ancestors, &ancestors_of);
+            let plain = || Case { under: vec![terms.at], is_private, is_owner: false, meets: None };
+            let listed: Vec<ScopePath>;
+            let cases = match predicate {
+                Predicate::Always => vec![plain()],
+                Predicate::IsOwner => vec![Case { is_owner: true, ..plain() }],
+                Predicate::When(when) => {
+                    vec![Case { meets: (!when.needs_assignment).then_some(&when.expr), ..plain() }]
+                }
+                Predicate::Within(entities) => {
+                    listed = entities.iter().map(&path_to).collect();
+                    listed
+                        .iter()
+                        .map(|path| Case { under: vec![terms.at, path], ..plain() })
+                        .collect()
+                }
+            };
             permissions.iter().find_map(|index| {
                 // Every role has the default permissions, so to give a role does not delegate them.
                 let scope = self.catalogue.scope_at(index).filter(|scope| !scope.default)?;
-                (!self.holds(index, &cases, until)).then(|| scope.permission.clone())
+                let is_held = cases.iter().all(|case| self.holds(index, case, terms.until));
+                (!is_held).then(|| scope.permission.clone())
             })
         })
     }
 
-    fn holds(&self, permission: PermissionIndex, cases: &[(Reach, bool)], until: Micros) -> bool {
-        let residual = self.bindings.residual(self.query(permission), self.lasts(until));
-        cases.iter().all(|(reach, is_owner)| {
-            residual.is_implied_by(&TargetFacts {
-                location: Location::Entity(reach),
-                is_owner: *is_owner,
+    /// Whether one of their grants is certain to cover every target of the case.
+    fn holds(&self, permission: PermissionIndex, case: &Case<'_>, until: Micros) -> bool {
+        let time = self.lasts(until);
+        let ancestors = case.under.iter().flat_map(|path| path.ancestors()).map(|(id, _)| Some(id));
+        let mut bindings = ancestors.chain([None]).flat_map(|place| {
+            self.bindings.subjects(time).flat_map(move |(_, bindings)| bindings.at(place))
+        });
+        self.query(permission).is_within_boundary()
+            && bindings.any(|binding| {
+                let sees_private = binding.role.sees_private() || binding.place == Place::System;
+                let is_certain = |predicate: &Predicate| match predicate {
+                    Predicate::Always => true,
+                    Predicate::IsOwner => case.is_owner,
+                    Predicate::When(when) => case.meets == Some(&when.expr),
+                    Predicate::Within(listed) => listed
+                        .iter()
+                        .any(|entity| case.is_reached_from(&entity.into(), sees_private)),
+                };
+                time.is_ahead(binding.end)
+                    && case.is_reached_from(&binding.place, sees_private)
+                    && binding.role.predicates(permission).any(is_certain)
             })
-        })
+    }
+
+    fn allows(&self, permission: PermissionIndex, location: Location<&Reach>) -> bool {
+        let inputs = self.inputs();
+        let target = TargetFacts { inputs: &inputs, ..TargetFacts::at(location) };
+        self.bindings.residual(self.query(permission), self.now).evaluate(&target).is_allowed()
+    }
+
+    fn inputs(&self) -> Inputs<'_> {
+        Inputs::of_caller(self.context.as_ref())
     }
 
     fn query(&self, permission: PermissionIndex) -> Query<'_> {
         Query { catalogue: &self.catalogue, permission, boundary: self.boundary.as_ref() }
     }
 
-    /// Counts what has not ended now, and does not end before `until`.
-    fn lasts(&self, until: Micros) -> impl IsAhead + use<> {
-        let now = self.now;
-        move |end| end > now && end >= until
+    fn lasts(&self, until: Micros) -> Lasting {
+        Lasting { now: self.now, until }
     }
 
     fn indices(&self, required: &[&str]) -> impl Iterator<Item = PermissionIndex> {
@@ -202,6 +329,9 @@ impl Assignable {
                 Some((RoleKey::of_type(home, name), Extent::Beneath))
             })
         });
-        entries.map(|(role, extent)| Self { role, extent, place: place.clone(), end }).collect()
+        let sees_private = binding.role.sees_private();
+        entries
+            .map(|(role, extent)| Self { role, extent, place: place.clone(), sees_private, end })
+            .collect()
     }
 }

@@ -6,16 +6,14 @@ use std::sync::Arc;
 use super::permission_set::PackedSet;
 use super::residual::Groups;
 use super::small_list::SmallList;
-use super::{CompiledRole, PermissionIndex, Predicate, Query, Residual};
-use crate::model::{EntityId, Micros, Name, Place, RoleHome, RoleKey, Subject};
+use super::{CompiledRole, Query, Residual};
+use crate::model::{
+    Attributes, EntityId, Micros, Name, Place, RoleHome, RoleKey, Subject, Time, UserId,
+    attribute_bytes,
+};
 
 /// Up to this many bindings, looking at each is quicker than searching.
 pub(super) const FEW_BINDINGS: usize = 8;
-
-/// Tells whether an end time is still to come.
-pub(crate) trait IsAhead: Fn(Micros) -> bool + Copy {}
-
-impl<F: Fn(Micros) -> bool + Copy> IsAhead for F {}
 
 /// A role at a place, which counts until its end.
 #[derive(Debug, Clone)]
@@ -28,12 +26,10 @@ pub(super) struct Binding {
 }
 
 impl Binding {
-    /// The allow clauses that it adds to the residual of `permission`.
-    pub(super) fn clauses(
-        &self,
-        permission: PermissionIndex,
-    ) -> impl Iterator<Item = (&Place, &Predicate)> {
-        self.role.predicates(permission).map(|predicate| (&self.place, predicate))
+    /// Whether its role is this one of the catalogue, or includes it.
+    #[inline]
+    pub(super) fn is_of(&self, role: &RoleKey) -> bool {
+        self.role.role_names().contains(&role.name) && role.home.covers(&self.place)
     }
 }
 
@@ -51,6 +47,8 @@ pub(crate) struct Bindings {
 #[derive(Debug)]
 struct Overflow {
     memberships: Memberships,
+    /// Those of a user.
+    attributes: Attributes,
     /// Only where there are many bindings.
     summary: Option<Summary>,
 }
@@ -69,7 +67,7 @@ pub(super) struct Memberships {
 struct Summary {
     /// The entity roles that are held, each once.
     entity_roles: Box<[(RoleKey, Arc<CompiledRole>)]>,
-    /// The bindings of system roles and custom roles.
+    /// The bindings of system roles, of custom roles, and of roles that read their assignment.
     others: Box<[Binding]>,
 }
 
@@ -78,8 +76,10 @@ impl Summary {
         let (mut entity_roles, mut others) = (BTreeMap::new(), Vec::new());
         for (key, binding) in held {
             match key.home {
-                RoleHome::EntityType(_) => _ = entity_roles.insert(*key, &binding.role),
-                RoleHome::System | RoleHome::Entity(_) => others.push(binding.clone()),
+                RoleHome::EntityType(_) if !binding.role.reads_assignment() => {
+                    entity_roles.insert(*key, &binding.role);
+                }
+                _ => others.push(binding.clone()),
             }
         }
         let entity_roles =
@@ -92,6 +92,7 @@ impl Overflow {
     fn bytes(&self) -> usize {
         let summary = self.summary.as_ref();
         size_of::<Self>()
+            + attribute_bytes(&self.attributes)
             + size_of_val(&*self.memberships.inherited)
             + size_of_val(&*self.memberships.with_roles)
             + summary
@@ -105,14 +106,16 @@ impl Bindings {
         active: bool,
         held: Vec<(&RoleKey, Binding)>,
         memberships: Memberships,
+        attributes: Attributes,
     ) -> Self {
         let summary = (held.len() > FEW_BINDINGS).then(|| Summary::new(&held));
         let overflows = summary.is_some()
+            || !attributes.is_empty()
             || !(memberships.inherited.is_empty() && memberships.with_roles.is_empty());
         Self {
             active,
             held: Vec::from_iter(held.into_iter().map(|(_, binding)| binding)).into(),
-            overflow: overflows.then(|| Arc::new(Overflow { memberships, summary })),
+            overflow: overflows.then(|| Arc::new(Overflow { memberships, attributes, summary })),
         }
     }
 
@@ -121,8 +124,8 @@ impl Bindings {
         &self.held
     }
 
-    pub(super) fn current(&self, is_ahead: impl IsAhead) -> impl Iterator<Item = &Binding> {
-        self.held.iter().filter(move |binding| is_ahead(binding.end))
+    pub(super) fn current(&self, time: impl Time) -> impl Iterator<Item = &Binding> {
+        self.held.iter().filter(move |binding| time.is_ahead(binding.end))
     }
 
     /// Those in `entity`, or for `None` the system-wide ones.
@@ -136,6 +139,20 @@ impl Bindings {
     #[inline]
     pub(crate) fn groups(&self) -> &[(Subject, Micros)] {
         self.overflow.as_ref().map_or(&[], |overflow| &overflow.memberships.with_roles)
+    }
+
+    #[inline]
+    pub(super) fn attributes(&self) -> &Attributes {
+        const NONE: &Attributes = &Attributes::new();
+        self.overflow.as_ref().map_or(NONE, |overflow| &overflow.attributes)
+    }
+
+    /// The entities that the user is a member of now. Some may come twice.
+    pub(super) fn memberships(&self, time: impl Time) -> impl Iterator<Item = &EntityId> {
+        let inherited = self.overflow.iter().flat_map(|each| &each.memberships.inherited);
+        let inherited =
+            inherited.filter(move |(_, end)| time.is_ahead(*end)).map(|(group, _)| group);
+        self.current(time).filter_map(|binding| binding.place.entity()).chain(inherited)
     }
 
     /// These bindings, then those of `groups`. Nothing counts for a user who is not active.
@@ -153,11 +170,13 @@ impl Bindings {
         summary.map_or((&self.held, &[]), |summary| (&summary.others, &summary.entity_roles))
     }
 
-    /// Without the roles themselves.
+    /// Without the roles that it shares with others.
     pub(crate) fn heap_bytes(&self) -> usize {
         let places = self.held.iter().filter_map(|binding| binding.place.entity());
+        let bound = self.held.iter().filter(|binding| binding.role.reads_assignment());
         self.held.heap_bytes()
             + places.map(|entity| entity.heap_bytes()).sum::<usize>()
+            + bound.map(|binding| binding.role.bytes()).sum::<usize>()
             + self.overflow.as_ref().map_or(0, |overflow| overflow.bytes())
     }
 }
@@ -165,16 +184,22 @@ impl Bindings {
 /// A user's own bindings with those of their groups: all that decides for that user.
 #[derive(Debug, Clone)]
 pub(crate) struct EffectiveBindings {
+    /// `None` for a group.
+    user: Option<UserId>,
     own: Bindings,
     groups: Vec<(Subject, Micros, Bindings)>,
 }
 
 impl EffectiveBindings {
     /// Leaves out the groups that `find` does not give.
-    pub(crate) fn new(own: Bindings, mut find: impl FnMut(&Subject) -> Option<Bindings>) -> Self {
+    pub(crate) fn new(
+        user: Option<UserId>,
+        own: Bindings,
+        mut find: impl FnMut(&Subject) -> Option<Bindings>,
+    ) -> Self {
         let groups = own.groups().iter();
         let groups = groups.filter_map(|(group, end)| Some((group.clone(), *end, find(group)?)));
-        Self { groups: groups.collect(), own }
+        Self { groups: groups.collect(), user, own }
     }
 
     pub(crate) fn is_active(&self) -> bool {
@@ -182,44 +207,56 @@ impl EffectiveBindings {
     }
 
     #[inline(always)]
-    pub(crate) fn residual<'a, T: IsAhead>(
+    pub(crate) fn residual<'a, T: Time>(
         &'a self,
         query: Query<'a>,
-        is_ahead: T,
+        time: T,
     ) -> Residual<'a, impl Groups<'a>, T> {
-        Residual { query, own: &self.own, groups: move || self.current_groups(is_ahead), is_ahead }
+        let (user, own) = (self.user.as_deref(), &self.own);
+        Residual { query, user, own, groups: move || self.current_groups(time), time }
     }
 
     /// Whether the user holds the catalogue's role `name` exactly there, or one that includes it.
-    pub(crate) fn has_role(
-        &self,
-        name: &str,
-        entity: Option<&EntityId>,
-        is_ahead: impl IsAhead,
-    ) -> bool {
-        let mut there = self.subjects(is_ahead).flat_map(|bindings| bindings.at(entity));
+    pub(crate) fn has_role(&self, name: &str, entity: Option<&EntityId>, time: impl Time) -> bool {
+        let mut there = self.subjects(time).flat_map(|(_, bindings)| bindings.at(entity));
         there.any(|binding| {
-            binding.role.role_names().iter().any(|role| *role == name) && is_ahead(binding.end)
+            binding.role.role_names().iter().any(|role| *role == name) && time.is_ahead(binding.end)
         })
     }
 
     /// The catalogue's roles that the user holds or that those include, each with its place.
     #[cfg_attr(not(feature = "accounts"), expect(dead_code, reason = "for the rules of sign-in"))]
-    pub(crate) fn roles(&self, is_ahead: impl IsAhead) -> impl Iterator<Item = (&Place, &Name)> {
-        self.current(is_ahead)
+    pub(crate) fn roles(&self, time: impl Time) -> impl Iterator<Item = (&Place, &Name)> {
+        self.current(time)
             .flat_map(|binding| binding.role.role_names().iter().map(|role| (&binding.place, role)))
     }
 
-    pub(crate) fn is_member(&self, entity: &EntityId, is_ahead: impl IsAhead) -> bool {
+    pub(crate) fn is_member(&self, entity: &EntityId, time: impl Time) -> bool {
+        self.own.active && self.membership_end(entity).is_some_and(|end| time.is_ahead(end))
+    }
+
+    pub(super) fn membership_end(&self, entity: &EntityId) -> Option<Micros> {
         let direct = self.own.at(Some(entity)).map(|binding| binding.end);
         let inherited = self.own.overflow.iter().flat_map(|each| &each.memberships.inherited);
         let inherited = inherited.filter(|(group, _)| group == entity).map(|(_, end)| *end);
-        self.own.active && direct.chain(inherited).any(is_ahead)
+        direct.chain(inherited).max()
+    }
+
+    pub(super) fn memberships(&self, time: impl Time) -> impl Iterator<Item = &EntityId> {
+        self.own.memberships(time)
+    }
+
+    /// The bindings at `place`, each with when it ends for the user.
+    pub(super) fn each_at(&self, place: &Place) -> impl Iterator<Item = (&Binding, Micros)> {
+        let groups = self.groups.iter().map(|(_, end, bindings)| (bindings, *end));
+        groups.chain([(&self.own, Micros::NEVER)]).flat_map(|(bindings, end)| {
+            bindings.at(place.entity()).map(move |binding| (binding, binding.end.min(end)))
+        })
     }
 
     /// The bindings that count now.
-    pub(super) fn current(&self, is_ahead: impl IsAhead) -> impl Iterator<Item = &Binding> {
-        self.subjects(is_ahead).flat_map(move |bindings| bindings.current(is_ahead))
+    pub(super) fn current(&self, time: impl Time) -> impl Iterator<Item = &Binding> {
+        self.subjects(time).flat_map(move |(_, bindings)| bindings.current(time))
     }
 
     /// The groups with roles, each with the end of the user's membership.
@@ -227,16 +264,17 @@ impl EffectiveBindings {
         self.own.groups()
     }
 
-    fn subjects(&self, is_ahead: impl IsAhead) -> impl Iterator<Item = &Bindings> {
-        self.own.with_groups(self.current_groups(is_ahead)).map(|(_, bindings)| bindings)
+    /// The user's own bindings, then each group's.
+    pub(super) fn subjects(
+        &self,
+        time: impl Time,
+    ) -> impl Iterator<Item = (Option<&Subject>, &Bindings)> {
+        self.own.with_groups(self.current_groups(time))
     }
 
     #[inline(always)]
-    fn current_groups(
-        &self,
-        is_ahead: impl IsAhead,
-    ) -> impl Iterator<Item = (&Subject, &Bindings)> {
-        let current = self.groups.iter().filter(move |(_, end, _)| is_ahead(*end));
+    fn current_groups(&self, time: impl Time) -> impl Iterator<Item = (&Subject, &Bindings)> {
+        let current = self.groups.iter().filter(move |(_, end, _)| time.is_ahead(*end));
         current.map(|(group, _, bindings)| (group, bindings))
     }
 }

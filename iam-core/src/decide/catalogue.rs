@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashMapExt};
 
+use super::conditions::Conditions;
 use super::permission_indices::PermissionIndices;
 use super::{CompiledRole, PermissionBoundary, PermissionIndex, Query};
 use crate::graph::Walk;
@@ -23,6 +24,7 @@ pub struct Catalogue {
     /// For each `resource:manage`, all the actions of its resource.
     managed: HashMap<PermissionIndex, Vec<PermissionIndex>>,
     defaults: Vec<PermissionIndex>,
+    pub(super) conditions: Conditions,
     /// The active roles only.
     compiled: HashMap<RoleKey, Arc<CompiledRole>>,
 }
@@ -147,8 +149,10 @@ impl Catalogue {
             }
         }
 
+        let (conditions, compiled) = Default::default();
         let mut catalogue =
-            Self { definitions, scopes, indices, managed, defaults, compiled: HashMap::new() };
+            Self { definitions, scopes, indices, managed, defaults, conditions, compiled };
+        catalogue.conditions = Conditions::compile(&catalogue);
         catalogue.compiled = catalogue.compile_roles();
         catalogue
     }
@@ -188,8 +192,9 @@ impl Catalogue {
         self.managed.get(listed).map_or(std::slice::from_ref(listed), Vec::as_slice)
     }
 
-    /// The roles that grant something else than they did in `older`. `None` if the permissions or the
-    /// levels changed, since nothing that was compiled against `older` is valid then.
+    /// The roles that grant something else than they did in `older`. `None` if the permissions, the
+    /// levels or what conditions read changed, since nothing that was compiled against `older` is
+    /// valid then.
     ///
     /// The other roles take over their old compiled form, which cached users still point to.
     pub(crate) fn changed_roles(&mut self, older: &Self) -> Option<Vec<RoleKey>> {
@@ -201,6 +206,7 @@ impl Catalogue {
         };
         if !self.scopes().map(meaning).eq(older.scopes().map(meaning))
             || !older.entity_types().all(same_level)
+            || !self.has_same_named_conditions(older)
         {
             return None;
         }

@@ -6,13 +6,17 @@ use smallvec::SmallVec;
 use super::permission_set::{PackedSet, PermissionIndex, PermissionSet};
 use super::rule::Origin;
 use super::{Catalogue, Predicate, TargetFacts};
-use crate::model::{Name, Role};
+use crate::condition::Expression;
+use crate::model::{Attributes, Name, Place, Role};
 
 /// The [rules](super::rule) of a role and of the active roles that it includes, merged by predicate.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct CompiledRole {
     always: PermissionSet,
     superuser: bool,
+    sees_private: bool,
+    /// Whether a condition reads the attributes of an assignment, or has them written in.
+    reads_assignment: bool,
     /// The other predicates, sorted, each once.
     conditional: Vec<(Predicate, PermissionSet)>,
     /// The names of the catalogue's roles among those merged, for checks by role.
@@ -22,7 +26,7 @@ pub(crate) struct CompiledRole {
 impl CompiledRole {
     /// `role` without the roles that it includes.
     pub(super) fn new(catalogue: &Catalogue, role: &Role) -> Self {
-        let mut compiled = Self::default();
+        let mut compiled = Self { sees_private: role.sees_private, ..Self::default() };
         for rule in catalogue.rules(role) {
             compiled.superuser |= rule.origin == Origin::Superuser;
             compiled.add(&rule.predicate, &rule.permissions);
@@ -33,14 +37,30 @@ impl CompiledRole {
 
     pub(super) fn include(&mut self, other: &Self) {
         self.superuser |= other.superuser;
+        self.sees_private |= other.sees_private;
         other.rules().for_each(|(predicate, permissions)| self.add(predicate, permissions));
         self.roles.extend(other.roles.iter().cloned());
+    }
+
+    /// The role as an assignment with these attributes gives it.
+    pub(super) fn bound_to(&self, attributes: &Attributes) -> Self {
+        let mut bound = Self { conditional: Vec::new(), ..self.clone() };
+        for (predicate, permissions) in &self.conditional {
+            match predicate.expression().filter(|when| when.needs_assignment) {
+                Some(when) => {
+                    bound.add(&Predicate::When(when.bound_to(attributes).into()), permissions)
+                }
+                None => bound.add(predicate, permissions),
+            }
+        }
+        bound
     }
 
     fn add(&mut self, predicate: &Predicate, permissions: &PermissionSet) {
         if *predicate == Predicate::Always {
             return self.always.add_all(permissions);
         }
+        self.reads_assignment |= predicate.expression().is_some_and(|when| when.needs_assignment);
         match self.conditional.binary_search_by(|(each, _)| each.cmp(predicate)) {
             Ok(at) => self
                 .conditional
@@ -67,16 +87,40 @@ impl CompiledRole {
         always.into_iter().chain(self.conditions(permission).take_while(move |_| always.is_none()))
     }
 
-    /// Whether the target meets one of the [predicates](Self::predicates). For a role with no
-    /// condition this is a bit test.
+    /// Whether the target meets one of the [predicates](Self::predicates) other than a `when`, for
+    /// the role held at `place`. For a role with none of those this is a bit test.
     #[inline(always)]
-    pub(super) fn grants(&self, permission: PermissionIndex, target: &TargetFacts<'_>) -> bool {
+    pub(super) fn grants(
+        &self,
+        permission: PermissionIndex,
+        place: &Place,
+        target: &TargetFacts<'_>,
+    ) -> bool {
         self.grants_always(permission)
-            || (!self.conditional.is_empty() && self.meets_condition(permission, target))
+            || (!self.conditional.is_empty() && self.meets_predicate(permission, place, target))
     }
 
-    fn meets_condition(&self, permission: PermissionIndex, target: &TargetFacts<'_>) -> bool {
-        self.conditions(permission).any(|predicate| predicate.is_met(target))
+    fn meets_predicate(
+        &self,
+        permission: PermissionIndex,
+        place: &Place,
+        target: &TargetFacts<'_>,
+    ) -> bool {
+        let sees_private = self.sees_private || place.entity().is_none();
+        self.conditions(permission).any(|predicate| predicate.is_met(target, sees_private))
+    }
+
+    /// The conditions of `when` on which it grants the permission.
+    #[inline]
+    pub(super) fn expressions(
+        &self,
+        permission: PermissionIndex,
+    ) -> impl Iterator<Item = &Expression> {
+        self.conditions(permission).filter_map(Predicate::expression)
+    }
+
+    pub(super) fn all_expressions(&self) -> impl Iterator<Item = &Expression> {
+        self.conditional.iter().filter_map(|(predicate, _)| predicate.expression())
     }
 
     #[inline(always)]
@@ -99,13 +143,23 @@ impl CompiledRole {
         self.superuser
     }
 
+    #[inline]
+    pub(super) fn sees_private(&self) -> bool {
+        self.sees_private
+    }
+
+    pub(super) fn reads_assignment(&self) -> bool {
+        self.reads_assignment
+    }
+
     pub(super) fn role_names(&self) -> &[Name] {
         &self.roles
     }
 
     /// All that it grants, if that is unconditional and fits in a word.
     pub(super) fn packed(&self) -> Option<PackedSet> {
-        PackedSet::of(&self.always).filter(|_| !self.superuser && self.conditional.is_empty())
+        let is_plain = !self.superuser && !self.sees_private && self.conditional.is_empty();
+        PackedSet::of(&self.always).filter(|_| is_plain)
     }
 
     pub(super) fn bytes(&self) -> usize {

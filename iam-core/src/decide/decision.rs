@@ -48,6 +48,10 @@ pub enum Reason {
     /// Denied, as the caller's API key or token is down-scoped to other permissions.
     #[doc(alias = "DownScoped")]
     Narrowed,
+    /// Denied by a deny rule, though a role grants it. [`Iam::denial`](crate::Iam::denial) names it.
+    DenyRule,
+    /// Denied, as a role grants it there only on a condition that is false or unknown.
+    ConditionNotMet,
 }
 
 impl Reason {
@@ -71,6 +75,8 @@ impl Display for Reason {
             Self::NotGranted => "no role grants it",
             Self::UserNotActive => "the user is not active",
             Self::Narrowed => "the API key does not cover it",
+            Self::DenyRule => "a deny rule applies",
+            Self::ConditionNotMet => "the condition is not met",
         })
     }
 }

@@ -3,15 +3,18 @@
 
 use std::collections::BTreeMap;
 
+use super::environment::Situation;
+use super::residual::Groups;
 use super::rule::{Origin, Rule};
 use super::{
     Chain, Condition, Explanation, Obstacle, PermissionIndex, Predicate, Reason, Snapshot,
-    TargetFacts,
+    TargetFacts, Way,
 };
 use crate::Result;
 use crate::graph::Walk;
 use crate::model::{
-    Assignment, EntityId, Hierarchy, Micros, Name, Place, Subject, Target, UserId, UserStatus,
+    Assignment, Entity, EntityId, Hierarchy, Inputs, Micros, Name, Place, Subject, TargetIds,
+    UserId, UserStatus,
 };
 
 const MISSES_SHOWN: usize = 10;
@@ -22,34 +25,45 @@ impl Snapshot {
         &self,
         user: &UserId,
         permission: &str,
-        target: Target<'_>,
+        (ids, inputs): (&TargetIds, &Inputs<'_>),
         now: Micros,
     ) -> Result<Explanation> {
-        let location = target.location.map(EntityId::from);
-        let reach = location.as_ref().map(|entity| self.reach(entity));
         let query = self.catalogue.query(permission, None)?;
-        let facts = TargetFacts { location: reach.as_ref(), is_owner: target.is_owned_by(user) };
-        let bindings = self.effective_bindings(|_| true)(&user.into());
-        let decision = bindings.residual(query, |end| end > now).evaluate(&facts);
+        query.check_inputs(inputs)?;
+        let (located, bindings) = (self.locate(ids), self.effective_bindings()(&user.into()));
+        let target = located.facts(ids.owner.as_ref() == Some(user), inputs);
+        let residual = bindings.residual(query, now);
+        let decision = residual.evaluate(&target);
+        let denial = residual.denial(decision, &target);
 
+        let entity = ids.location.as_ref().entity();
+        let object = entity.zip(ids.parent.as_ref()).map(|(id, parent)| {
+            self.entity(id).cloned().unwrap_or_else(|| Entity::new(id)).with_parents([parent])
+        });
         let search = Search {
             snapshot: self,
             user,
             permission: permission.into(),
             index: query.permission,
-            target: facts,
-            reach: location.as_ref().entity().map(|entity| self.hierarchy().reach(entity)),
+            situation: Situation::new(&residual, &target),
+            target,
+            entity,
+            object: object.as_ref(),
             now,
         };
         let mut chains = search.chains();
         chains.sort_by_key(|chain| (chain.obstacles.len(), reason(chain), chain.roles.len()));
         chains.truncate(MISSES_SHOWN);
+        if let Some(rule) = denial.as_ref().and_then(|denial| denial.rule()) {
+            let granting = chains.iter_mut().filter(|chain| chain.obstacles.is_empty());
+            granting.for_each(|chain| chain.obstacles.push(Obstacle::DenyRule(rule.clone())));
+        }
         let (chain, misses) = if decision.is_allowed() {
             (chains.into_iter().next(), Vec::new())
         } else {
             (None, chains)
         };
-        Ok(Explanation { decision, status: self.status(user), chain, misses })
+        Ok(Explanation { decision, status: self.status(user), denial, chain, misses })
     }
 }
 
@@ -65,17 +79,27 @@ struct Membership {
     lapsed: bool,
 }
 
-struct Search<'a> {
+struct Search<'a, 'b, G> {
     snapshot: &'a Snapshot,
     user: &'a UserId,
     permission: Name,
     index: PermissionIndex,
+    situation: Situation<'a, 'b, G, Micros>,
     target: TargetFacts<'a>,
-    reach: Option<Walk<&'a EntityId>>,
+    entity: Option<&'a EntityId>,
+    /// The target's record with the parent that it is under, if one is given.
+    object: Option<&'a Entity>,
     now: Micros,
 }
 
-impl Search<'_> {
+impl<'a, 'b, G: Groups<'b>> Search<'a, 'b, G> {
+    fn hierarchy(&self) -> impl Hierarchy<'a> + use<'a, 'b, G> {
+        let (snapshot, object) = (self.snapshot, self.object);
+        move |id: &EntityId| {
+            object.filter(|object| object.id == *id).or_else(|| snapshot.entity(id))
+        }
+    }
+
     /// The best chain of each assignment whose role mentions the permission.
     fn chains(&self) -> Vec<Chain> {
         let mut chains = Vec::new();
@@ -107,21 +131,36 @@ impl Search<'_> {
         subjects
     }
 
-    fn lapses(&self, assignment: &Assignment) -> impl Iterator<Item = Obstacle> + use<> {
+    fn lapses(&self, assignment: &Assignment) -> Vec<Obstacle> {
+        let place = &assignment.key.place;
         let expired = assignment.until.filter(|_| assignment.end() <= self.now);
-        let disabled = self.snapshot.disabled_ancestor(&assignment.key.place).cloned();
-        expired.map(Obstacle::Expired).into_iter().chain(disabled.map(Obstacle::EntityDisabled))
+        let as_object = self.entity.filter(|entity| place.entity() == Some(entity));
+        let disabled = self.snapshot.disabled_ancestor(place);
+        let disabled = disabled.or_else(|| self.hierarchy().disabled_ancestors(as_object?).next());
+        let disabled = disabled.cloned().map(Obstacle::EntityDisabled);
+        expired.map(Obstacle::Expired).into_iter().chain(disabled).collect()
     }
 
     fn best_chain(&self, membership: &Membership, assignment: &Assignment) -> Option<Chain> {
         let (place, held) = (&assignment.key.place, &assignment.key.role);
         let through_active = self.snapshot.includes(place, held, |role| role.active);
         let through_any = self.snapshot.includes(place, held, |_| true);
+        let mut active = through_active.nodes().filter_map(|name| self.snapshot.role(place, name));
+        let sees_private = *place == Place::System || active.any(|role| role.sees_private);
+        let path = place.entity().map(|entity| self.path_from(entity)).unwrap_or_default();
+        let is_shared = self.entity.zip(path.iter().nth_back(1)).is_some_and(|(target, above)| {
+            self.hierarchy().parents(target).all(|parent| parent != above)
+        });
 
         let mut chains = Vec::new();
         for role in through_any.nodes().filter_map(|name| self.snapshot.role(place, name)) {
-            for rule in self.snapshot.catalogue.rules(role).filter(|rule| rule.mentions(self.index))
+            for mut rule in
+                self.snapshot.catalogue.rules(role).filter(|rule| rule.mentions(self.index))
             {
+                if let Some(when) = rule.predicate.expression().filter(|when| when.needs_assignment)
+                {
+                    rule.predicate = Predicate::When(when.bound_to(&assignment.attributes).into());
+                }
                 let name = role.name();
                 let roles = through_active.path_to(name).or_else(|| through_any.path_to(name))?;
                 let mut chain = Chain {
@@ -132,40 +171,56 @@ impl Search<'_> {
                     permission: self.permission.clone(),
                     origin: rule.origin.clone(),
                     condition: Condition::any_of([&rule.predicate])?,
-                    path: self.path_from(place).unwrap_or_default(),
-                    shared: false,
+                    path: path.clone(),
+                    shared: is_shared,
                     obstacles: Vec::new(),
                 };
-                if let [.., above, target] = &*chain.path {
-                    chain.shared =
-                        self.snapshot.hierarchy().parents(target).all(|parent| parent != above);
-                }
-                chain.obstacles = self.obstacles(&chain, membership, &rule);
+                chain.obstacles = self.obstacles(&chain, membership, &rule, sees_private);
                 chains.push(chain);
             }
         }
         chains.into_iter().min_by_key(|chain| (chain.obstacles.len(), reason(chain)))
     }
 
-    /// The entities from `place` down to the target, if it reaches the target.
-    fn path_from(&self, place: &Place) -> Option<Vec<EntityId>> {
-        let upwards = self.reach.as_ref()?.path_to(place.entity()?)?;
-        Some(upwards.into_iter().rev().cloned().collect())
+    /// The entities from `source` down to the target, by an open way if there is one.
+    fn path_from(&self, source: &EntityId) -> Vec<EntityId> {
+        let Some(target) = self.entity else { return Vec::new() };
+        let path = |walk: Walk<&EntityId>| {
+            let upwards = walk.path_to(walk.nodes().find(|each| *each == source)?)?;
+            Some(upwards.into_iter().rev().cloned().collect())
+        };
+        let open = path(self.hierarchy().open_reach(target));
+        open.or_else(|| path(self.hierarchy().reach(target))).unwrap_or_default()
     }
 
-    fn obstacles(&self, chain: &Chain, membership: &Membership, rule: &Rule) -> Vec<Obstacle> {
+    /// The private entity nearest to the target, if `source` reaches the target only through one.
+    fn private_below(&self, source: &EntityId) -> Option<Obstacle> {
+        let path =
+            (self.target.way_from(source) == Way::Private).then(|| self.path_from(source))?;
+        let is_private = |id: &EntityId| self.snapshot.entity(id).is_some_and(Entity::is_private);
+        path.into_iter().rfind(is_private).map(Obstacle::Private)
+    }
+
+    fn obstacles(
+        &self,
+        chain: &Chain,
+        membership: &Membership,
+        rule: &Rule,
+        sees_private: bool,
+    ) -> Vec<Obstacle> {
         let place = &chain.assignment.key.place;
         let status = self.snapshot.status(self.user);
-        let unmet = match rule.predicate {
-            Predicate::Always => None,
-            Predicate::IsOwner => Some(Obstacle::NotOwner),
-            Predicate::Within(_) => Some(Obstacle::NotWithin),
-        };
+        let unreached = (!self.target.is_reached_from(place, sees_private)).then(|| {
+            match place.entity().map_or(Way::None, |entity| self.target.way_from(entity)) {
+                Way::None => Some(Obstacle::HeldElsewhere),
+                Way::Private | Way::Open => self.private_below(place.entity()?),
+            }
+        });
         let obstacles = [
             (status != UserStatus::Active).then_some(Obstacle::UserNotActive(status)),
             membership.lapsed.then_some(Obstacle::MembershipLapsed),
-            (!self.target.is_reached_from(place)).then_some(Obstacle::HeldElsewhere),
-            unmet.filter(|_| !rule.predicate.is_met(&self.target)),
+            unreached.flatten(),
+            self.unmet(&rule.predicate, sees_private),
             rule.wrong_level.contains(self.index).then_some(Obstacle::WrongLevel),
         ];
         let mut obstacles = Vec::from_iter(obstacles.into_iter().flatten());
@@ -175,5 +230,21 @@ impl Search<'_> {
         obstacles
             .extend(chain.roles.iter().filter(is_inactive).cloned().map(Obstacle::RoleInactive));
         obstacles
+    }
+
+    fn unmet(&self, predicate: &Predicate, sees_private: bool) -> Option<Obstacle> {
+        match predicate {
+            Predicate::When(when) if self.situation.finds(when, true) => None,
+            Predicate::When(when) => {
+                let lacking = self.situation.not_supplied(when).into_iter().next();
+                Some(lacking.map_or(Obstacle::ConditionNotMet, Obstacle::NotSupplied))
+            }
+            _ if predicate.is_met(&self.target, sees_private) => None,
+            Predicate::Within(listed) => {
+                let private = listed.iter().find_map(|entity| self.private_below(entity));
+                private.or(Some(Obstacle::NotWithin))
+            }
+            Predicate::Always | Predicate::IsOwner => Some(Obstacle::NotOwner),
+        }
     }
 }

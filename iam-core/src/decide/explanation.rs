@@ -3,7 +3,7 @@ use std::fmt::{self, Display, Formatter};
 use chrono::{DateTime, SecondsFormat, Utc};
 
 use super::rule::Origin;
-use super::{Condition, Decision, Reason};
+use super::{Condition, Decision, Denial, Reason};
 use crate::model::{Assignment, EntityId, Name, Subject, UserId, UserStatus};
 
 /// A decision with its reasons. `Display` writes them in words, over several lines.
@@ -11,6 +11,7 @@ use crate::model::{Assignment, EntityId, Name, Subject, UserId, UserStatus};
 pub struct Explanation {
     pub(super) decision: Decision,
     pub(super) status: UserStatus,
+    pub(super) denial: Option<Denial>,
     pub(crate) chain: Option<Chain>,
     pub(crate) misses: Vec<Chain>,
 }
@@ -24,6 +25,11 @@ impl Explanation {
     /// How the user comes to be allowed, if they are and whoever asks may see it.
     pub fn chain(&self) -> Option<&Chain> {
         self.chain.as_ref()
+    }
+
+    /// The deny rule or the condition that it is denied by, if it is by one.
+    pub fn denial(&self) -> Option<&Denial> {
+        self.denial.as_ref()
     }
 
     /// For a denial, the chains that come nearest to allowing: at most ten, nearest first.
@@ -44,7 +50,10 @@ impl Explanation {
                 format!("by the {kind} {}, held {}{holder}", key.role, key.place)
             }
             (None, Reason::UserNotActive) => format!("because the user is {}", self.status),
-            (None, reason) => format!("because {reason}"),
+            (None, reason) => match &self.denial {
+                Some(denial) => format!("because {denial}"),
+                None => format!("because {reason}"),
+            },
         };
         format!("{} {reason}", self.decision)
     }
@@ -190,6 +199,16 @@ pub enum Obstacle {
     NotWithin,
     /// The permission's `levels` do not include the level at which the role is held.
     WrongLevel,
+    /// The grant's condition is false or unknown.
+    ConditionNotMet,
+    /// The grant's condition reads this attribute, such as `resource.locked`, which the check was not
+    /// given.
+    NotSupplied(String),
+    /// This private entity lies between the target and where the role is held, or the entities that
+    /// the grant lists.
+    Private(EntityId),
+    /// This deny rule applies.
+    DenyRule(Name),
 }
 
 impl Display for Obstacle {
@@ -205,6 +224,10 @@ impl Display for Obstacle {
             }
             Self::NotOwner => f.write_str("the user is not the owner"),
             Self::NotWithin => f.write_str("the target is not within the listed entities"),
+            Self::ConditionNotMet => f.write_str("the condition is not met"),
+            Self::NotSupplied(attribute) => write!(f, "{attribute} is not supplied"),
+            Self::Private(entity) => write!(f, "{entity} is private"),
+            Self::DenyRule(rule) => write!(f, "the deny rule {rule} applies"),
             Self::WrongLevel => {
                 f.write_str("the role is held at the wrong level for that permission")
             }

@@ -4,57 +4,50 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::permission_set::PermissionSet;
-use super::{Catalogue, PermissionIndex, Reach, TargetFacts};
+use super::{Catalogue, PermissionIndex, TargetFacts};
+use crate::condition::Expression;
 use crate::model::{EntityId, Location, Name, Role, RoleHome};
 
 /// A test of the target, on which a rule applies.
-///
-/// It is exhaustive, so that a new test does not compile until every list filter renders it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Predicate {
+pub(super) enum Predicate {
     /// Every target meets it.
     Always,
     /// The user owns the target.
     IsOwner,
     /// One of these entities reaches the target. There is at least one.
     Within(Arc<BTreeSet<EntityId>>),
+    /// The condition is true.
+    When(Arc<Expression>),
 }
 
 impl Predicate {
-    /// For [`Location::Anywhere`], whether some target could meet it.
+    /// Whether the target alone meets it, which is never so of a condition. For any object, whether
+    /// some could.
     #[inline]
-    pub(super) fn is_met(&self, target: &TargetFacts<'_>) -> bool {
-        match (self, target.location) {
-            (Self::Always, _) | (_, Location::Anywhere) => true,
-            (Self::IsOwner, _) => target.is_owner,
-            (Self::Within(_), Location::System) => false,
-            (Self::Within(listed), Location::Entity(reach)) => {
-                reach.entities().iter().any(|entity| listed.contains(entity))
+    pub(super) fn is_met(&self, target: &TargetFacts<'_>, sees_private: bool) -> bool {
+        match self {
+            Self::Always => true,
+            Self::IsOwner => target.is_owner || target.is_any_object(),
+            Self::Within(listed) => {
+                let is_listed = |entity| {
+                    listed.contains(entity) && target.way_from(entity).admits(sees_private)
+                };
+                matches!(target.location, Location::Anywhere) || target.sources().any(is_listed)
             }
+            Self::When(_) => false,
         }
     }
 
-    /// What is certain of a target that meets this under an entity with these `ancestors`: at least
-    /// one of the cases holds. A case is the entities that reach it, and whether the user owns it.
-    pub(super) fn cases(
-        &self,
-        ancestors: &[EntityId],
-        ancestors_of: impl Fn(&EntityId) -> Vec<EntityId>,
-    ) -> Vec<(Reach, bool)> {
-        let reach = |more: &[EntityId]| Reach::new([ancestors, more].concat());
-        match self {
-            Self::Always => vec![(reach(&[]), false)],
-            Self::IsOwner => vec![(reach(&[]), true)],
-            Self::Within(listed) => {
-                listed.iter().map(|entity| (reach(&ancestors_of(entity)), false)).collect()
-            }
-        }
+    pub(super) fn expression(&self) -> Option<&Expression> {
+        if let Self::When(when) = self { Some(when) } else { None }
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
         match self {
             Self::Always | Self::IsOwner => 0,
             Self::Within(listed) => 2 * listed.len() * size_of::<EntityId>(),
+            Self::When(when) => when.bytes(),
         }
     }
 }
@@ -110,7 +103,10 @@ impl Catalogue {
         let within = role.within.iter().filter(|(_, entities)| !entities.is_empty());
         let within =
             within.map(|(name, entities)| (name, Predicate::Within(Arc::new(entities.clone()))));
-        let listed = always.chain(own).chain(within).map(move |(name, predicate)| {
+        let when = role.when.iter().filter_map(|(name, when)| {
+            Some((name, Predicate::When(Arc::new(self.grant_condition(name, when)?))))
+        });
+        let listed = always.chain(own).chain(within).chain(when).map(move |(name, predicate)| {
             rule(Origin::Listed(name.clone()), predicate, self.find(name))
         });
         let defaults =

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::bindings::{Binding, Memberships};
-use super::{Bindings, Catalogue, CompiledRole, EffectiveBindings, Reach, RolePool};
+use super::{Bindings, Catalogue, CompiledRole, EffectiveBindings, Located, Reach, RolePool};
 use crate::graph::Walk;
 use crate::model::{
     Assignment, Entity, EntityId, Facts, Hierarchy, Micros, Name, Place, Revision, Role, RoleHome,
-    RoleKey, Subject, UserId, UserStatus,
+    RoleKey, Subject, TargetIds, User, UserId, UserStatus,
 };
 
 /// One read of the store, indexed, with the catalogue of the same revision. It compiles the
@@ -17,7 +17,7 @@ use crate::model::{
 pub(crate) struct Snapshot {
     pub(crate) catalogue: Arc<Catalogue>,
     pub(crate) revision: Revision,
-    statuses: HashMap<UserId, UserStatus>,
+    users: HashMap<UserId, User>,
     assignments: HashMap<Subject, Vec<Assignment>>,
     entities: HashMap<EntityId, Entity>,
     custom_roles: HashMap<RoleKey, Role>,
@@ -36,7 +36,7 @@ impl Snapshot {
         let mut snapshot = Self {
             catalogue,
             revision: facts.revision,
-            statuses: facts.users.into_iter().map(|user| (user.id, user.status)).collect(),
+            users: facts.users.into_iter().map(|user| (user.id.clone(), user)).collect(),
             assignments,
             entities: facts
                 .entities
@@ -70,7 +70,7 @@ impl Snapshot {
     }
 
     pub(crate) fn status(&self, user: &str) -> UserStatus {
-        self.statuses.get(user).copied().unwrap_or_default()
+        self.users.get(user).map(User::status).unwrap_or_default()
     }
 
     pub(crate) fn assignments(&self, subject: &Subject) -> &[Assignment] {
@@ -121,8 +121,12 @@ impl Snapshot {
         whole
     }
 
+    pub(super) fn entity(&self, id: &EntityId) -> Option<&Entity> {
+        self.entities.get(id)
+    }
+
     pub(crate) fn hierarchy(&self) -> impl Hierarchy<'_> {
-        |id: &EntityId| self.entities.get(id)
+        |id: &EntityId| self.entity(id)
     }
 
     pub(super) fn disabled_ancestor<'a>(&'a self, place: &'a Place) -> Option<&'a EntityId> {
@@ -130,19 +134,26 @@ impl Snapshot {
     }
 
     pub(crate) fn reach(&self, target: &EntityId) -> Reach {
-        let mut reach = Reach::new(self.hierarchy().reach(target).nodes().cloned().collect());
-        reach.is_registered = self.entities.contains_key(target);
-        reach
+        Reach::new(target, |id| self.entity(id))
+    }
+
+    pub(crate) fn locate(&self, ids: &TargetIds) -> Located {
+        Located {
+            location: ids.location.as_ref().map(|entity| self.reach(entity)),
+            parent: ids.parent.as_ref().map(|parent| self.reach(parent)),
+        }
     }
 
     pub(crate) fn bindings(&self, subject: &Subject) -> Bindings {
         let held =
             Vec::from_iter(self.assignments(subject).iter().filter_map(|each| self.binding(each)));
         let Some(user) = subject.user() else {
-            return Bindings::new(true, held, Memberships::default());
+            return Bindings::new(true, held, Memberships::default(), Default::default());
         };
         let memberships = self.memberships(held.iter().map(|(_, binding)| binding));
-        Bindings::new(self.status(user) == UserStatus::Active, held, memberships)
+        let attributes = self.users.get(user).map(|user| user.attributes.clone());
+        let is_active = self.status(user) == UserStatus::Active;
+        Bindings::new(is_active, held, memberships, attributes.unwrap_or_default())
     }
 
     /// `None` if the assignment does not count at any time: its role is inactive, or its place disabled.
@@ -152,7 +163,11 @@ impl Snapshot {
         let role = self.catalogue.compiled_role(key).or_else(|| self.compiled_custom.get(key))?;
         self.disabled_ancestor(place).is_none().then(|| {
             let (packed, end) = (role.packed(), assignment.end());
-            (key, Binding { role: Arc::clone(role), packed, end, place: place.clone() })
+            let role = match role.reads_assignment() {
+                true => Arc::new(role.bound_to(&assignment.attributes)),
+                false => Arc::clone(role),
+            };
+            (key, Binding { role, packed, end, place: place.clone() })
         })
     }
 
@@ -192,17 +207,12 @@ impl Snapshot {
         unread
     }
 
-    /// Gives the effective bindings of any subject, with the groups that `counts` accepts. Each group
-    /// is compiled once.
-    pub(crate) fn effective_bindings(
-        &self,
-        counts: impl Fn(&Subject) -> bool,
-    ) -> impl FnMut(&Subject) -> EffectiveBindings {
+    /// Gives the effective bindings of any subject. Each group is compiled once.
+    pub(crate) fn effective_bindings(&self) -> impl FnMut(&Subject) -> EffectiveBindings {
         let mut groups: HashMap<Subject, Bindings> = HashMap::new();
         move |subject| {
-            EffectiveBindings::new(self.bindings(subject), |group| {
-                let compile = || self.bindings(group);
-                counts(group).then(|| groups.entry(group.clone()).or_insert_with(compile).clone())
+            EffectiveBindings::new(subject.user().cloned(), self.bindings(subject), |group| {
+                Some(groups.entry(group.clone()).or_insert_with(|| self.bindings(group)).clone())
             })
         }
     }

@@ -11,12 +11,13 @@ use super::preview::Preview;
 use super::reading::Reading;
 use super::rejects::{BadRows, Skipped};
 use super::source::{Format, check_size};
+use super::test_run::Expectation;
 use super::text::Text;
 use super::{Source, csv, policy};
 use crate::manage::{Fault, Item, Site};
 use crate::model::{
-    Assignment, AssignmentKey, EntityId, EntityType, Micros, Name, Resource, Role, RoleKey, Scope,
-    UserId, UserStatus,
+    Assignment, AssignmentKey, Attributes, Declarations, DenyRule, EntityId, EntityType, Micros,
+    Name, NamedCondition, Resource, Role, RoleKey, Scope, UserId, UserStatus,
 };
 use crate::wording::Quoted;
 use crate::{Error, Problem, Result, limits};
@@ -36,13 +37,22 @@ pub(super) struct EntityPatch {
     pub(super) parents: Option<BTreeSet<EntityId>>,
     pub(super) shared_with: Option<BTreeSet<EntityId>>,
     pub(super) disabled: Option<bool>,
-    pub(super) attributes: Option<BTreeMap<Name, String>>,
+    pub(super) private: Option<bool>,
+    pub(super) attributes: Option<BTreeMap<Name, GivenValue>>,
+}
+
+/// An attribute of an entity: as a free-form one if it can be that, and as a declared one.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct GivenValue {
+    pub(super) text: Option<String>,
+    pub(super) typed: serde_json::Value,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct UserPatch {
     pub(super) status: Option<UserStatus>,
     pub(super) email: Option<String>,
+    pub(super) attributes: Attributes,
 }
 
 /// The rows of a CSV tree for one entity.
@@ -50,18 +60,6 @@ pub(super) struct UserPatch {
 pub(super) struct TreeRow {
     pub(super) name: Option<String>,
     pub(super) parents: BTreeSet<EntityId>,
-}
-
-/// One permission of a `[[test]]` table.
-#[derive(Debug)]
-pub(super) struct Expectation {
-    pub(super) user: String,
-    pub(super) permission: String,
-    /// An entity, or `*`.
-    pub(super) place: Option<String>,
-    pub(super) owner: Option<String>,
-    pub(super) allow: bool,
-    pub(super) origin: Origin,
 }
 
 #[derive(Debug, Default)]
@@ -73,11 +71,17 @@ pub(super) struct Contents {
     /// `None` where a file only adds roles to the type.
     pub(super) entity_types: BTreeMap<Name, Option<EntityType>>,
     pub(super) roles: BTreeMap<RoleKey, Role>,
+    /// The attributes of users, of assignments and of the context.
+    pub(super) declarations: [Declarations; 3],
+    pub(super) conditions: BTreeMap<Name, NamedCondition>,
+    pub(super) deny_rules: BTreeMap<Name, DenyRule>,
     /// The new name of each renamed role, by its old key.
     pub(super) renames: BTreeMap<RoleKey, Name>,
     pub(super) entities: BTreeMap<EntityId, Option<EntityPatch>>,
     pub(super) users: BTreeMap<UserId, UserPatch>,
     pub(super) assignments: BTreeMap<AssignmentKey, Assignment>,
+    /// The attributes of those that are given any, or an empty table. The others keep theirs.
+    pub(super) assignment_values: BTreeMap<AssignmentKey, Attributes>,
     pub(super) tests: Vec<Expectation>,
     /// Grants from CSV files, which add to a role's existing ones.
     pub(super) grants: BTreeMap<RoleKey, Vec<Name>>,
@@ -304,8 +308,14 @@ impl<'a> Document<'a> {
         Ok(())
     }
 
-    pub(super) fn has_csv(&self) -> bool {
-        self.files.iter().any(|(_, format)| *format != Format::Policy)
+    pub(super) fn refuse_csv(&self) -> Result<()> {
+        if self.files.iter().any(|(_, format)| *format != Format::Policy) {
+            return Err(Error::new(
+                crate::ErrorKind::Invalid,
+                "a CSV file is data: import it, do not apply it",
+            ));
+        }
+        Ok(())
     }
 
     pub(super) fn sets_rows_aside(&self) -> bool {
@@ -342,7 +352,8 @@ impl<'a> Document<'a> {
 
         let mut problems = Vec::from_iter(self.problems.iter().take(limits::PROBLEMS + 1).cloned());
         let mut bad_rows = BadRows::new();
-        for Fault { site, problem } in faults {
+        for Fault { site, problem, offset } in faults {
+            let is_exact = sought.get(&site).is_some_and(|origins| !origins.is_empty());
             let origins = site.widening().into_iter().filter_map(|site| sought.get(&site));
             let origins = origins.into_iter().find(|origins| !origins.is_empty());
             let origins = origins.map_or(&[][..], Vec::as_slice);
@@ -350,12 +361,24 @@ impl<'a> Document<'a> {
                 bad_rows.entry(origin).or_insert_with(|| self.place(problem.clone(), origin));
             }
             problems.push(match origins.first() {
-                Some(&origin) => self.place(problem, origin),
+                Some(&origin) => {
+                    self.place(problem, self.inside(origin, offset.filter(|_| is_exact)))
+                }
                 None => problem,
             });
         }
         *self.new_bad_rows.lock() = bad_rows;
         problems
+    }
+
+    /// The position of a byte of the string that starts at `origin`.
+    fn inside(&self, origin: Origin, offset: Option<usize>) -> Origin {
+        let written =
+            self.files.get(origin.file).and_then(|(text, _)| text.content.get(origin.offset..));
+        let more = written
+            .zip(offset)
+            .map_or(0, |(written, offset)| policy::offset_in_string(written, offset));
+        Origin { offset: origin.offset + more, ..origin }
     }
 
     fn can_set_aside(&self, origin: &Origin) -> bool {

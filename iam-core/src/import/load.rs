@@ -1,12 +1,13 @@
 //! Loads files into the store, as one commit.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use super::document::{Contents, Document, test_site};
-use super::{Source, history};
+use super::document::{Contents, Document, GivenValue};
+use super::{Source, history, test_run};
 use crate::manage::{Draft, Item};
 use crate::model::{
-    Definitions, Entity, EntityId, EntityType, Name, Place, Role, RoleKey, Scope, required,
+    Declarations, Definitions, Entity, EntityId, EntityType, Name, Place, Revision, Role, RoleKey,
+    Scope, required,
 };
 use crate::wording::Quoted;
 use crate::{Error, ErrorKind, Manager, Outcome, Problem, Result};
@@ -55,6 +56,34 @@ impl<'a> Manager<'a> {
         self.load("import", files, Mode::Import).await
     }
 
+    /// [Who gains and who loses what](Outcome::access_changes) between two policies, by the stored
+    /// assignments. Each counts as if it were applied and pruned, and nothing is written.
+    ///
+    /// # Errors
+    /// If a file has problems, or holds CSV.
+    pub async fn diff(self, old: &[Source], new: &[Source]) -> Result<Outcome> {
+        let (old, _) = Box::pin(self.pruned_to(old)).await?;
+        let (new, revision) = Box::pin(self.pruned_to(new)).await?;
+        Ok(Outcome::of_comparison(revision, Box::pin(self.access_changes(Some(&old), &new)).await?))
+    }
+
+    async fn pruned_to(self, policies: &[Source]) -> Result<(Draft<'a>, Revision)> {
+        let document = Document::read(policies, self.now())?;
+        document.refuse_csv()?;
+        let (mut draft, revision) = self.draft().await?;
+        draft.require_of_caller(required::CATALOGUE.update, &Place::System).await?;
+        stage_catalogue(&mut draft, &document.contents, Mode::Prune);
+        let mut faults = draft.finish().await?;
+        // What would only keep the policy from being applied to this store does not matter here.
+        faults.retain(|fault| fault.problem.kind != ErrorKind::InUse);
+        let problems = document.problems_with(faults);
+        if problems.is_empty() {
+            Ok((draft, revision))
+        } else {
+            Err(Error::from_problems(problems))
+        }
+    }
+
     async fn load(
         self,
         operation: &'static str,
@@ -75,11 +104,8 @@ impl<'a> Manager<'a> {
         mode: Mode,
     ) -> Result<Outcome> {
         let contents = &document.contents;
-        if mode != Mode::Import && document.has_csv() {
-            return Err(Error::new(
-                ErrorKind::Invalid,
-                "a CSV file is data: import it, do not apply it",
-            ));
+        if mode != Mode::Import {
+            document.refuse_csv()?;
         }
         if mode == Mode::Prune && contents.declares_nothing() {
             let message =
@@ -88,6 +114,7 @@ impl<'a> Manager<'a> {
         }
         let import_warnings = &parking_lot::Mutex::new(Vec::new());
         let rollback = &parking_lot::Mutex::new(None);
+        let left_over = &parking_lot::Mutex::new(Vec::new());
         let stage = |mut draft: Draft<'a>| async move {
             if mode != Mode::Import {
                 draft.require_of_caller(required::CATALOGUE.update, &Place::System).await?;
@@ -96,6 +123,9 @@ impl<'a> Manager<'a> {
             if mode != Mode::Import || (!contents.declares_nothing() && draft.changes_catalogue()) {
                 let policy = history::fingerprint(document.sources);
                 *rollback.lock() = history::stage(&mut draft, policy, mode != Mode::Start);
+            }
+            if mode != Mode::Import {
+                *left_over.lock() = rules_left_over(draft.definitions(), contents);
             }
             if mode == Mode::Import {
                 if document.sets_rows_aside() {
@@ -106,7 +136,7 @@ impl<'a> Manager<'a> {
                 stage_data(&mut draft, contents).await?;
                 warnings.extend(super::users::stage(&mut draft, document).await?);
                 *import_warnings.lock() = warnings;
-                check_tests(&mut draft, contents);
+                test_run::check_names(&mut draft, &contents.tests);
             }
             Ok(draft)
         };
@@ -116,7 +146,10 @@ impl<'a> Manager<'a> {
         outcome
             .warnings
             .extend(document.problems_with(std::mem::take(&mut import_warnings.lock())));
-        outcome.warnings.extend(rollback.lock().take());
+        match rollback.lock().take() {
+            Some(warning) => outcome.warnings.push(warning),
+            None => outcome.warnings.append(&mut left_over.lock()),
+        }
         if mode != Mode::Import && !contents.assignments.is_empty() {
             let message =
                 "the policy's `[[assign]]` tables are data: `import` loads them, `apply` does not";
@@ -133,7 +166,22 @@ impl Contents {
             && self.scopes.is_empty()
             && self.entity_types.is_empty()
             && self.roles.is_empty()
+            && self.conditions.is_empty()
+            && self.deny_rules.is_empty()
     }
+}
+
+/// A deny rule that was taken out of the file goes on denying until a prune, which is easy to miss.
+fn rules_left_over(definitions: &Definitions, contents: &Contents) -> Vec<Problem> {
+    let stored =
+        definitions.deny_rules.keys().filter(|name| !contents.deny_rules.contains_key(*name));
+    let warning = |name: &Name| {
+        format!(
+            "the deny rule {} is not in the policy, and stays in force until a prune",
+            Quoted(name)
+        )
+    };
+    stored.take(crate::limits::PROBLEMS).map(|name| Problem::invalid(warning(name))).collect()
 }
 
 fn stage_catalogue(draft: &mut Draft<'_>, contents: &Contents, mode: Mode) {
@@ -143,8 +191,12 @@ fn stage_catalogue(draft: &mut Draft<'_>, contents: &Contents, mode: Mode) {
         definitions.scopes.retain(|_, scope| !scope.locked);
         definitions.entity_types.retain(|_, entity_type| !entity_type.locked);
         definitions.roles.retain(|_, role| !role.locked);
+        definitions.conditions.clear();
+        definitions.deny_rules.clear();
     }
     stage_settings(definitions, contents, mode);
+    definitions.conditions.extend(contents.conditions.clone());
+    definitions.deny_rules.extend(contents.deny_rules.clone());
 
     for (name, resource) in &contents.resources {
         if matches!(mode, Mode::Apply | Mode::Start) {
@@ -157,15 +209,22 @@ fn stage_catalogue(draft: &mut Draft<'_>, contents: &Contents, mode: Mode) {
             }
         }
         let mut resource = resource.clone();
-        resource
-            .actions
-            .extend(definitions.resources.remove(name).into_iter().flat_map(|old| old.actions));
+        if let Some(old) = definitions.resources.remove(name) {
+            resource.actions.extend(old.actions);
+            keep_declarations(&mut resource.attributes, old.attributes);
+        }
         definitions.resources.insert(name.clone(), resource);
     }
     definitions.scopes.extend(contents.scopes.clone());
     for (name, entity_type) in &contents.entity_types {
-        let stored = definitions.entity_types.remove(name).filter(|_| mode == Mode::Import);
-        let entity_type = entity_type.clone().or(stored).unwrap_or_else(|| EntityType::new(name));
+        let stored = definitions.entity_types.remove(name);
+        let unchanged = stored.clone().filter(|_| mode == Mode::Import);
+        let mut entity_type =
+            entity_type.clone().or(unchanged).unwrap_or_else(|| EntityType::new(name));
+        keep_declarations(
+            &mut entity_type.attributes,
+            stored.map(|old| old.attributes).unwrap_or_default(),
+        );
         definitions.entity_types.insert(name.clone(), EntityType { locked: true, ..entity_type });
     }
     let roles = contents
@@ -185,6 +244,12 @@ fn stage_catalogue(draft: &mut Draft<'_>, contents: &Contents, mode: Mode) {
     }
 }
 
+/// Only a prune deletes an attribute, with its values.
+fn keep_declarations(new: &mut Declarations, mut old: Declarations) {
+    old.append(new);
+    *new = old;
+}
+
 /// Applied files are the whole policy, so a setting that they omit returns to its default.
 fn stage_settings(definitions: &mut Definitions, contents: &Contents, mode: Mode) {
     let settings = &mut definitions.settings;
@@ -195,6 +260,16 @@ fn stage_settings(definitions: &mut Definitions, contents: &Contents, mode: Mode
         mode != Mode::Import || contents.one_role.is_some() || contents.scope_groups.is_some();
     settings.one_role = contents.one_role.unwrap_or(settings.one_role);
     patch(&mut settings.scope_groups, &contents.scope_groups);
+
+    let stored = [
+        &mut settings.user_attributes,
+        &mut settings.assignment_attributes,
+        &mut settings.context_attributes,
+    ];
+    for (stored, given) in stored.into_iter().zip(&contents.declarations) {
+        stored.retain(|_, _| mode != Mode::Prune);
+        stored.extend(given.clone());
+    }
 }
 
 /// A file of grants creates its roles, permissions and types. A tree file creates its types and
@@ -251,13 +326,16 @@ async fn stage_data(draft: &mut Draft<'_>, contents: &Contents) -> Result<()> {
         .load_entities(contents.entities.keys().chain(contents.tree.keys()).cloned().collect())
         .await?;
     for (id, given) in &contents.entities {
+        let declared = draft.definitions().entity_types.get(id.entity_type());
+        let declared = declared.map(|found| found.attributes.clone()).unwrap_or_default();
         edit_entity(draft, id, |entity| {
             let Some(given) = given else { return };
             entity.name = given.name.clone().or(entity.name.take());
             patch(&mut entity.parents, &given.parents);
             patch(&mut entity.shared_with, &given.shared_with);
             patch(&mut entity.disabled, &given.disabled);
-            patch(&mut entity.attributes, &given.attributes);
+            patch(&mut entity.private, &given.private);
+            given.attributes.iter().for_each(|values| set_attributes(entity, values, &declared));
         });
     }
     for (id, row) in &contents.tree {
@@ -269,6 +347,21 @@ async fn stage_data(draft: &mut Draft<'_>, contents: &Contents) -> Result<()> {
     Ok(())
 }
 
+/// The free-form attributes are replaced. A declared one that is left out stays, as rules depend on it.
+fn set_attributes(
+    entity: &mut Entity,
+    values: &BTreeMap<Name, GivenValue>,
+    declared: &Declarations,
+) {
+    entity.attributes.clear();
+    for (name, GivenValue { text, typed }) in values {
+        match text.as_ref().filter(|_| !declared.contains_key(name)) {
+            Some(text) => _ = entity.attributes.insert(name.clone(), text.clone()),
+            None => _ = entity.declared_attributes.insert(name.clone(), typed.clone()),
+        }
+    }
+}
+
 fn edit_entity(draft: &mut Draft<'_>, id: &EntityId, edit: impl FnOnce(&mut Entity)) {
     let mut entity = draft.entities.get(id).cloned().unwrap_or_else(|| Entity::new(id));
     edit(&mut entity);
@@ -278,19 +371,5 @@ fn edit_entity(draft: &mut Draft<'_>, id: &EntityId, edit: impl FnOnce(&mut Enti
 fn patch<T: Clone>(field: &mut T, given: &Option<T>) {
     if let Some(given) = given {
         field.clone_from(given);
-    }
-}
-
-fn check_tests(draft: &mut Draft<'_>, contents: &Contents) {
-    if contents.tests.is_empty() {
-        return;
-    }
-    let declared = draft.definitions().all_scopes();
-    let tested: BTreeSet<&str> =
-        contents.tests.iter().map(|test| test.permission.as_str()).collect();
-    for permission in tested.into_iter().filter(|permission| !declared.contains_key(*permission)) {
-        draft.faults.add(test_site(permission), || {
-            Problem::undeclared(permission, declared.keys().map(Name::as_str))
-        });
     }
 }

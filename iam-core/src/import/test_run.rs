@@ -1,7 +1,88 @@
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
 use super::Source;
-use super::document::{Document, Expectation};
-use crate::model::Target;
-use crate::{Error, Iam, Problem, Result};
+use super::document::{Document, Origin, test_site};
+use crate::manage::{Draft, Item};
+use crate::model::{Declarations, Name, Target};
+use crate::wording::{Quoted, did_you_mean};
+use crate::{Error, Iam, Problem, Result, limits};
+
+/// What a `[[test]]` table asks about.
+#[derive(Debug)]
+pub(super) struct Question {
+    pub(super) user: String,
+    /// An entity, or `*`.
+    pub(super) place: Option<String>,
+    pub(super) parent: Option<String>,
+    pub(super) owner: Option<String>,
+    pub(super) any_object: bool,
+    pub(super) resource: serde_json::Value,
+    pub(super) context: serde_json::Value,
+}
+
+impl Question {
+    fn target(&self) -> Target<'_> {
+        let target = Target::written(self.place.as_deref(), self.owner.as_deref());
+        let target = self.parent.as_deref().map_or(target, |parent| target.under(parent));
+        let target = if self.any_object { target.any_object() } else { target };
+        target.with_resource(&self.resource).with_context(&self.context)
+    }
+}
+
+/// One permission of a `[[test]]` table.
+#[derive(Debug)]
+pub(super) struct Expectation {
+    pub(super) question: Arc<Question>,
+    pub(super) permission: String,
+    pub(super) allow: bool,
+    pub(super) origin: Origin,
+}
+
+/// Reports what the tests name and the catalogue does not declare. A misspelt attribute is not supplied,
+/// so a test that expects a denial would pass.
+pub(super) fn check_names(draft: &mut Draft<'_>, tests: &[Expectation]) {
+    if tests.is_empty() {
+        return;
+    }
+    let (definitions, mut faults) = (draft.definitions(), Vec::new());
+    let declared = definitions.all_scopes();
+    let tested = BTreeSet::from_iter(tests.iter().map(|test| test.permission.as_str()));
+    for permission in tested
+        .into_iter()
+        .filter(|permission| !declared.contains_key(*permission))
+        .take(limits::PROBLEMS + 1)
+    {
+        faults.push((
+            test_site(permission),
+            Problem::undeclared(permission, declared.keys().map(Name::as_str)),
+        ));
+    }
+
+    let of_resources = Declarations::from_iter(
+        definitions.resources.values().flat_map(|each| each.attributes.clone()),
+    );
+    let given = tests.iter().flat_map(|Expectation { question, .. }| {
+        let tables = [("resource", &question.resource), ("context", &question.context)].into_iter();
+        tables.flat_map(|(key, values)| {
+            values.as_object().into_iter().flatten().map(move |(name, _)| (key, name))
+        })
+    });
+    for (key, name) in BTreeSet::from_iter(given) {
+        let known = if key == "resource" {
+            &of_resources
+        } else {
+            &definitions.settings.context_attributes
+        };
+        if !known.contains_key(name.as_str()) && faults.len() <= limits::PROBLEMS {
+            let hint = did_you_mean(name, known.keys().map(Name::as_str));
+            let message =
+                format!("the policy declares no attribute {} for `{key}`{hint}", Quoted(name));
+            faults.push((Item::Settings.value(key, name), Problem::invalid(message)));
+        }
+    }
+    faults.into_iter().for_each(|(site, problem)| draft.faults.add(site, || problem));
+}
 
 /// The results of the `[[test]]` tables of a policy file. Each permission under `allow` or `deny`
 /// counts as one test.
@@ -36,8 +117,8 @@ impl Iam {
         }
         let mut report = TestReport::default();
         for test in &document.contents.tests {
-            let Expectation { user, permission, place, owner, .. } = test;
-            let target = Target::written(place.as_deref(), owner.as_deref());
+            let (user, permission, target) =
+                (&test.question.user, &test.permission, test.question.target());
             let decision = self.check(user, permission, target).await.map_err(|error| {
                 error.placed(|message| document.place(Problem::invalid(message), test.origin))
             })?;

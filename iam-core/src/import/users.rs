@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::document::{Contents, Document};
 use crate::Result;
 use crate::manage::{Draft, Fault, Faults, Item};
-use crate::model::{Assignment, AssignmentKey, User, UserId, UserStatus};
+use crate::model::{Assignment, AssignmentKey, Attributes, User, UserId, UserStatus};
 use crate::wording::Quoted;
 
 /// Continues "the user `42` …".
@@ -27,7 +27,7 @@ pub(super) async fn stage(draft: &mut Draft<'_>, document: &Document<'_>) -> Res
     for (key, assignment) in &contents.assignments {
         let site = || Item::Assignment(key.clone()).field("user");
         let Some(user) = key.subject.user() else {
-            draft.assignments.put(key.clone(), assignment.clone());
+            put(draft, assignment.clone(), contents.assignment_values.get(key));
             continue;
         };
         let address = addresses.get(user);
@@ -78,11 +78,23 @@ pub(super) async fn stage(draft: &mut Draft<'_>, document: &Document<'_>) -> Res
         let earlier =
             draft.assignments.get(&resolved).filter(|_| written_as.contains_key(&resolved));
         if earlier.is_none_or(|earlier| earlier.end() < assignment.end()) {
-            draft.assignments.put(resolved.clone(), Assignment::new(resolved, assignment.until));
+            put(
+                draft,
+                Assignment::new(resolved, assignment.until),
+                contents.assignment_values.get(key),
+            );
         }
     }
     *document.written_as.lock() = written_as;
     Ok(warnings.0)
+}
+
+fn put(draft: &mut Draft<'_>, mut assignment: Assignment, attributes: Option<&Attributes>) {
+    if let Some(attributes) = attributes {
+        assignment.attributes.clone_from(attributes);
+        draft.attributes_given.insert(assignment.key.clone());
+    }
+    draft.assignments.put(assignment.key.clone(), assignment);
 }
 
 async fn stage_users(
@@ -100,6 +112,7 @@ async fn stage_users(
             known.contains(id) || user.email.is_some() && user.status != UserStatus::Deleted;
         user.email = given.email.clone().or(user.email);
         user.status = given.status.unwrap_or(user.status);
+        user.attributes.extend(given.attributes.clone());
         if given.status == Some(UserStatus::Deleted) && has_data {
             user.status = UserStatus::Suspended;
             let site = Item::User(id.clone()).field("status");

@@ -9,6 +9,7 @@ pub struct Acting<'a> {
     pub(crate) user: &'a str,
     pub(crate) boundary: Option<&'a PermissionBoundary>,
     pub(crate) client: Option<&'a ClientInfo>,
+    pub(crate) context: Option<&'a serde_json::Value>,
 }
 
 impl<'a> Acting<'a> {
@@ -16,6 +17,13 @@ impl<'a> Acting<'a> {
     #[must_use]
     pub fn with_client(self, client: &'a ClientInfo) -> Self {
         Self { client: Some(client), ..self }
+    }
+
+    /// The same user, with the values of `context.NAME` for every check that is made for them: a JSON
+    /// object, as for [`Target::with_context`](crate::Target::with_context).
+    #[must_use]
+    pub fn with_context(self, attributes: &'a serde_json::Value) -> Self {
+        Self { context: Some(attributes), ..self }
     }
 
     /// The user's id.
@@ -26,7 +34,7 @@ impl<'a> Acting<'a> {
 
 impl<'a> From<&'a str> for Acting<'a> {
     fn from(user: &'a str) -> Self {
-        Self { user, boundary: None, client: None }
+        Self { user, boundary: None, client: None, context: None }
     }
 }
 
@@ -44,6 +52,10 @@ impl<'a> From<&'a UserId> for Acting<'a> {
 
 impl<'a> From<&'a Access> for Acting<'a> {
     fn from(access: &'a Access) -> Self {
-        Self { boundary: access.boundary(), ..access.user().into() }
+        Self {
+            boundary: access.boundary(),
+            context: access.callers_context(),
+            ..access.user().into()
+        }
     }
 }

@@ -4,6 +4,7 @@ mod access;
 mod acting;
 mod denials;
 mod directory;
+mod given;
 #[cfg(feature = "_credentials")]
 mod principal;
 
@@ -25,7 +26,7 @@ pub(crate) use principal::{Sent, unauthenticated};
 
 use crate::cache::Cache;
 use crate::decide::{Catalogue, Decision, Explanation};
-use crate::model::{EntityId, Location, Revision, Target, UserId, canonical_id};
+use crate::model::{EntityId, IdBuffers, Location, Revision, Target, UserId, canonical_id};
 use crate::store::records::RecordKind;
 use crate::wording::Quoted;
 use crate::{Error, ErrorKind, Result, limits};
@@ -65,8 +66,8 @@ impl Iam {
     /// does not yield.
     ///
     /// # Errors
-    /// If the permission is not declared, an id is malformed, or the store has been out of reach
-    /// for too long. An error is never an "allow".
+    /// If the permission is not declared, an id is malformed, a value is not of its attribute's type,
+    /// or the store has been out of reach for too long. An error is never an "allow".
     #[inline]
     pub async fn check(
         &self,
@@ -110,9 +111,26 @@ impl Iam {
         permission: &str,
         target: Target<'_>,
     ) -> Option<Decision> {
-        let (Acting { user, boundary, .. }, is_owner) = (caller, target.is_owned_by(caller.user));
-        let decision = self.cache.check(user, boundary, permission, target.location, is_owner)?;
-        Some(self.note_denial(decision, caller, permission, target))
+        let target = target.with_callers_context(caller.context);
+        let Some((location, owner)) = target.plain() else {
+            return self.check_warm_with_inputs(caller, permission, &target);
+        };
+        let Acting { user, boundary, .. } = caller;
+        let decision =
+            self.cache.check(user, boundary, permission, location, owner == Some(user))?;
+        Some(self.note_denial(decision, caller, permission, location.entity()))
+    }
+
+    fn check_warm_with_inputs(
+        &self,
+        caller: Acting<'_>,
+        permission: &str,
+        target: &Target<'_>,
+    ) -> Option<Decision> {
+        let mut buffers = IdBuffers::default();
+        let (ids, Acting { user, boundary, .. }) = (target.ids_in(&mut buffers).ok()?, caller);
+        let decision = self.cache.check_with(user, boundary, permission, ids, &target.inputs)?;
+        Some(self.note_denial(decision, caller, permission, ids.location.entity()))
     }
 
     async fn check_cold(
@@ -121,11 +139,16 @@ impl Iam {
         permission: &str,
         target: Target<'_>,
     ) -> Result<Decision> {
-        let (start, location) = (Instant::now(), target.location.map(EntityId::from));
-        let access = Access::load(&self.cache, caller.user.into(), location).await;
+        let (start, user, ids) = (Instant::now(), UserId::from(caller.user), target.ids()?);
+        let loaded = self.cache.load_under(&user, ids.location.as_ref(), ids.parent.as_ref()).await;
         metrics::histogram!("iam_cold_check_seconds").record(start.elapsed());
-        let decision = access?.with_boundary(caller.boundary).check(permission, target.owner)?;
-        Ok(self.note_denial(decision, caller, permission, target))
+
+        let (loaded, inputs) = (loaded?, target.with_callers_context(caller.context).inputs);
+        let query = loaded.catalogue.query(permission, caller.boundary)?;
+        query.check_inputs(&inputs)?;
+        let facts = loaded.target.facts(ids.owner == Some(user), &inputs);
+        let decision = loaded.bindings.residual(query, &self.cache.clock).evaluate(&facts);
+        Ok(self.note_denial(decision, caller, permission, ids.location.entity().as_deref()))
     }
 
     /// Passes the decision on.
@@ -135,14 +158,28 @@ impl Iam {
         decision: Decision,
         Acting { user, client, .. }: Acting<'_>,
         permission: &str,
-        target: Target<'_>,
+        entity: Option<&str>,
     ) -> Decision {
         if let Some(denials) = &self.denials
             && !decision.is_allowed()
         {
-            denials.note(user, permission, target.location.entity(), client);
+            denials.note(user, permission, entity, client);
         }
         decision
+    }
+
+    /// The deny rule or the condition that [`Self::check_as`] denies by, if it does by one. Unlike
+    /// [`Self::explain`] it answers from the cache, and says only what the caller may be told.
+    ///
+    /// # Errors
+    /// As [`Self::check`].
+    pub async fn denial(
+        &self,
+        caller: impl Into<Acting<'_>>,
+        permission: impl AsRef<str>,
+        target: impl Into<Target<'_>>,
+    ) -> Result<Option<crate::decide::Denial>> {
+        self.access_on(caller.into(), target.into()).await?.denial(permission, None)
     }
 
     /// Decides each `(user, permission, target)` in order, reading the users and entities that
@@ -163,8 +200,9 @@ impl Iam {
         let mut decisions = Vec::with_capacity(checks.len());
         for chunk in checks.chunks(BATCH_READ) {
             let users: Vec<&str> = chunk.iter().map(|(user, ..)| user.as_ref()).collect();
-            let entities: Vec<&str> =
-                chunk.iter().filter_map(|(.., target)| target.location.entity()).collect();
+            let ids = Vec::from_iter(chunk.iter().filter_map(|(.., target)| target.ids().ok()));
+            let entities =
+                Vec::from_iter(ids.iter().flat_map(|ids| ids.entities()).map(EntityId::as_str));
             self.cache.warm(&users, &entities).await?;
             for (user, permission, target) in chunk {
                 decisions.push(self.check(user, permission, *target).await?);
@@ -185,9 +223,15 @@ impl Iam {
     ) -> Result<Explanation> {
         let (user, target) = (user.into(), target.into());
         user.validate()?;
-        let entities = Vec::from_iter(target.entity_id()?);
-        let snapshot = self.cache.snapshot(vec![(&user).into()], entities).await?;
-        snapshot.explain(&user, permission.as_ref(), target, self.cache.clock.exact())
+        let ids = target.ids()?;
+        let snapshot =
+            self.cache.snapshot(vec![(&user).into()], ids.entities().cloned().collect()).await?;
+        snapshot.explain(
+            &user,
+            permission.as_ref(),
+            (&ids, &target.inputs),
+            self.cache.clock.exact(),
+        )
     }
 
     /// For a guard that has admitted `user` at `entity`. Fails as [`ErrorKind::Invalid`] if a
@@ -203,7 +247,7 @@ impl Iam {
         let Some(usual) = canonical_id(entity.id()) else { return Ok(()) };
         let usual = EntityId::new(entity.entity_type(), usual);
         let loaded = Box::pin(self.cache.load(user, Location::Entity(&usual))).await?;
-        if loaded.location.entity().is_some_and(|reach| reach.is_registered) {
+        if loaded.target.location.entity().is_some_and(|reach| reach.is_registered) {
             let message = format!(
                 "{} reads as the id of another entity, and its type declares no `id_format`",
                 Quoted(entity)

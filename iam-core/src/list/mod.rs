@@ -2,17 +2,17 @@
 //! allow what a check would deny.
 
 mod review;
-mod visibility;
+
 mod where_can;
 mod who_can;
 
 pub use review::Holder;
 pub use where_can::WhereCan;
-pub use who_can::WhoCan;
+pub use who_can::{AllowedUsers, WhoCan};
 
-use crate::model::{AssignmentKey, EntityId, Name, Subject, Target, UserId};
+use crate::model::{AssignmentKey, Name, Subject, Target, UserId};
 use crate::store::{AssignmentFilter, Reader};
-use crate::{Access, Acting, Iam, Page, PageRequest, Result};
+use crate::{Acting, Iam, Page, PageRequest, Result};
 
 /// The fewest candidates read at a time, however small the page.
 const MIN_CANDIDATES: usize = 256;
@@ -21,26 +21,31 @@ impl Iam {
     /// The permissions that `caller` has on `target`, by name. An API key has only those that it lists.
     ///
     /// # Errors
-    /// If an id or the cursor is malformed, or the store is out of reach.
+    /// If an id or the cursor is malformed, a value is not of its attribute's type, or the store is
+    /// out of reach.
     pub async fn what_can(
         &self,
         caller: impl Into<Acting<'_>>,
         target: impl Into<Target<'_>>,
         page: PageRequest,
     ) -> Result<Page<Name>> {
-        let Acting { user, boundary, .. } = caller.into();
-        let (target, after) = (target.into(), page.position::<Name>()?);
-        let access = Access::load(&self.cache, user.into(), target.location.map(EntityId::from))
-            .await?
-            .with_boundary(boundary);
-        let rest =
-            access.permissions(target.owner).skip_while(|name| Some(*name) <= after.as_ref());
-        Page::cut(rest.take(page.limit() + 1).cloned().collect(), &page, Name::clone)
+        let after = page.position::<Name>()?;
+        let (access, mut allowed) =
+            (self.access_on(caller.into(), target.into()).await?, Vec::new());
+        for (name, decision) in
+            access.decisions(None).skip_while(|(name, _)| Some(*name) <= after.as_ref())
+        {
+            allowed.extend(decision?.is_allowed().then(|| name.clone()));
+            if allowed.len() > page.limit() {
+                break;
+            }
+        }
+        Page::cut(allowed, &page, Name::clone)
     }
 }
 
 /// Walks through the users who have an assignment that a filter matches, in the order of their ids.
-struct AssignedUsers<'a> {
+pub(crate) struct AssignedUsers<'a> {
     reader: Reader<'a>,
     filter: AssignmentFilter<'a>,
     after: Option<UserId>,
@@ -48,12 +53,16 @@ struct AssignedUsers<'a> {
 }
 
 impl<'a> AssignedUsers<'a> {
-    fn new(reader: Reader<'a>, filter: AssignmentFilter<'a>, after: Option<UserId>) -> Self {
+    pub(crate) fn new(
+        reader: Reader<'a>,
+        filter: AssignmentFilter<'a>,
+        after: Option<UserId>,
+    ) -> Self {
         Self { reader, filter, after, is_done: false }
     }
 
     /// The next few, or `None` once `is_done`. The last batch may be empty.
-    async fn next_batch(&mut self, about: usize) -> Result<Option<Vec<UserId>>> {
+    pub(crate) async fn next_batch(&mut self, about: usize) -> Result<Option<Vec<UserId>>> {
         if self.is_done {
             return Ok(None);
         }

@@ -50,10 +50,11 @@ impl Iam {
     async fn holders(&self, subjects: Vec<Subject>) -> Result<Vec<Holder>> {
         let snapshot = self.cache.snapshot(subjects.clone(), Vec::new()).await?;
         let now = self.cache.clock.exact();
-        let mut bindings_of = snapshot.effective_bindings(|group| *group != Subject::Everyone);
+        let mut bindings_of = snapshot.effective_bindings();
+        let is_own = |group: &Subject| *group != Subject::Everyone;
         let holders = subjects.iter().map(|subject| Holder {
             user: subject.user().cloned(),
-            rights: bindings_of(subject).rights(&snapshot.catalogue, None, |end| end > now),
+            rights: bindings_of(subject).rights(&snapshot.catalogue, None, is_own, now),
         });
         Ok(holders.filter(|holder| !holder.rights.is_empty()).collect())
     }

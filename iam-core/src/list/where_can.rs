@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 
 use super::MIN_CANDIDATES;
 use crate::cache::Loaded;
-use crate::decide::{PermissionBoundary, TargetFacts};
-use crate::model::{EntityId, Location, UserId};
+use crate::decide::TargetFacts;
+use crate::model::{EntityId, Inputs, Location, UserId};
 use crate::store::EntityFilter;
 use crate::{Acting, Iam, Page, PageRequest, Result};
 
@@ -15,7 +15,8 @@ pub struct WhereCan {
 }
 
 impl WhereCan {
-    /// Whether a system role allows it, and so in entities that were never registered too.
+    /// Whether it is allowed in every entity, those that were never registered too: by a system role,
+    /// with no condition or deny rule that could stand in the way.
     pub fn is_everywhere(&self) -> bool {
         self.everywhere
     }
@@ -33,7 +34,7 @@ impl WhereCan {
 
 impl Iam {
     /// The entities of a type in which [`Iam::check_as`] allows `caller` the `permission`, whoever
-    /// owns the object.
+    /// owns the object. No attribute of the resource is supplied.
     ///
     /// # Errors
     /// If the permission or the type is not declared, the id or the cursor is malformed, or the
@@ -45,17 +46,20 @@ impl Iam {
         entity_type: &str,
         page: PageRequest,
     ) -> Result<WhereCan> {
-        let Acting { user, boundary, .. } = caller.into();
-        let (user, permission) = (UserId::from(user), permission.as_ref());
+        let caller = caller.into();
+        let (user, permission) = (UserId::from(caller.user), permission.as_ref());
         let mut after: Option<EntityId> = page.position()?;
         let loaded = self.cache.load(&user, Location::System).await?;
-        let query = loaded.catalogue.query(permission, boundary)?;
+        let (query, inputs) = (
+            loaded.catalogue.query(permission, caller.boundary)?,
+            Inputs::of_caller(caller.context),
+        );
+        query.check_inputs(&inputs)?;
         loaded.catalogue.entity_type(entity_type)?;
 
         let (everywhere, roots) = {
-            let now = self.cache.clock.exact();
-            let residual = loaded.bindings.residual(query, |end| end > now);
-            (residual.is_always(), residual.candidate_roots())
+            let residual = loaded.bindings.residual(query, self.cache.clock.exact());
+            (residual.is_always(&inputs), residual.candidate_roots())
         };
         let filter = roots.as_deref().map_or(EntityFilter::All, EntityFilter::ReachedFrom);
         // An entity listed under `within` need not be registered, so the store may not know it.
@@ -78,7 +82,7 @@ impl Iam {
             let batch: Vec<EntityId> = batch.into_iter().take(limit).collect();
             let is_last = batch.len() < limit;
             after = batch.last().cloned();
-            allowed.extend(self.allowed_in(&user, boundary, &loaded, permission, batch).await?);
+            allowed.extend(self.allowed_in(caller, &loaded, permission, batch).await?);
             if is_last {
                 break;
             }
@@ -88,8 +92,7 @@ impl Iam {
 
     async fn allowed_in(
         &self,
-        user: &UserId,
-        boundary: Option<&PermissionBoundary>,
+        Acting { user, boundary, context, .. }: Acting<'_>,
         loaded: &Loaded,
         permission: &str,
         mut entities: Vec<EntityId>,
@@ -99,14 +102,16 @@ impl Iam {
             (self.cache.snapshot(Vec::new(), entities.clone()).await?, loaded.bindings.clone());
         if snapshot.revision != loaded.revision {
             snapshot = self.cache.snapshot(vec![user.into()], entities.clone()).await?;
-            bindings = snapshot.effective_bindings(|_| true)(&user.into());
+            bindings = snapshot.effective_bindings()(&user.into());
         }
-        let now = self.cache.clock.exact();
-        let residual =
-            bindings.residual(snapshot.catalogue.query(permission, boundary)?, |end| end > now);
+        let (query, inputs) =
+            (snapshot.catalogue.query(permission, boundary)?, Inputs::of_caller(context));
+        let residual = bindings.residual(query, self.cache.clock.exact());
         entities.retain(|entity| {
             let reach = snapshot.reach(entity);
-            residual.evaluate(&TargetFacts::at(Location::Entity(&reach))).is_allowed()
+            let target =
+                TargetFacts { inputs: &inputs, ..TargetFacts::at(Location::Entity(&reach)) };
+            residual.evaluate(&target).is_allowed()
         });
         Ok(entities)
     }

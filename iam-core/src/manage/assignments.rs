@@ -17,7 +17,8 @@ use crate::store::{AssignmentFilter, Topic};
 /// # Ok(()) }
 /// ```
 impl Manager<'_> {
-    /// Gives `subject` the role at `place`, with no end.
+    /// Gives `subject` the role at `place`, with no end. If they hold it already, it keeps its
+    /// attributes.
     ///
     /// # Errors
     /// If no such role can be held there, the user is deleted, or `one_role` is on and the user
@@ -48,7 +49,7 @@ impl Manager<'_> {
 
     async fn put_assignment(self, assignment: &Assignment) -> Result<Outcome> {
         let assignment =
-            &Assignment { key: self.resolve_key(&assignment.key).await?, ..*assignment };
+            &Assignment { key: self.resolve_key(&assignment.key).await?, ..assignment.clone() };
         self.run("assign", |mut draft| async move {
             draft.assignments.put(assignment.key.clone(), assignment.clone());
             Ok(draft)
@@ -56,20 +57,23 @@ impl Manager<'_> {
         .await
     }
 
-    /// Makes the assignment, with or without an end. Under `one_role` it takes the place of the role
-    /// that the user has there.
+    /// Makes the assignment, with its end and its attributes. Under `one_role` it takes the place of the
+    /// role that the user has there.
     ///
     /// # Errors
     /// If no such role can be held there, or the user is deleted.
     pub async fn assign_replacing(self, assignment: &Assignment) -> Result<Outcome> {
         let assignment =
-            &Assignment { key: self.resolve_key(&assignment.key).await?, ..*assignment };
-        self.run("assign", |mut draft| async move { draft.grant(assignment).await.map(|_| draft) })
-            .await
+            &Assignment { key: self.resolve_key(&assignment.key).await?, ..assignment.clone() };
+        self.run("assign", |mut draft| async move {
+            draft.attributes_given.insert(assignment.key.clone());
+            draft.grant(assignment).await.map(|_| draft)
+        })
+        .await
     }
 
-    /// Gives an assignment another role or end, or moves it, in one step. `change` runs again if
-    /// another commit got in between.
+    /// Gives an assignment another role, end or attributes, or moves it, in one step. `change` runs
+    /// again if another commit got in between.
     ///
     /// # Errors
     /// If there is no such assignment, and as [`Self::assign`].
@@ -85,6 +89,7 @@ impl Manager<'_> {
             let old = draft.assignments.get(key).ok_or_else(|| not_found("the assignment", ""))?;
             let new = change(old.clone());
             draft.assignments.delete(key.clone());
+            draft.attributes_given.insert(new.key.clone());
             draft.assignments.put(new.key.clone(), new);
             Ok(draft)
         })
@@ -134,7 +139,7 @@ impl Manager<'_> {
         .await
     }
 
-    async fn resolve_key(self, key: &AssignmentKey) -> Result<AssignmentKey> {
+    pub(super) async fn resolve_key(self, key: &AssignmentKey) -> Result<AssignmentKey> {
         let Some(user) = key.subject.user() else { return Ok(key.clone()) };
         Ok(AssignmentKey { subject: self.resolve_user(user).await?.into(), ..key.clone() })
     }
@@ -155,7 +160,10 @@ impl Draft<'_> {
 }
 
 /// The assignments that have the subject and the place of `key`.
-async fn held_beside(draft: &mut Draft<'_>, key: &AssignmentKey) -> Result<Vec<AssignmentKey>> {
+pub(super) async fn held_beside(
+    draft: &mut Draft<'_>,
+    key: &AssignmentKey,
+) -> Result<Vec<AssignmentKey>> {
     validate::assignment_form(key).map_err(|(_, problem)| problem)?;
     let scoped_role = [(key.subject.clone(), key.place.clone())];
     draft

@@ -16,8 +16,9 @@ impl Draft<'_> {
     pub(super) async fn follow_deletions(&mut self) -> Result<()> {
         self.follow_deleted_users().await?;
         self.follow_changed_statuses().await?;
-        for entity in Vec::from_iter(self.entities.deleted().cloned()) {
-            self.follow_deleted_entity(&entity).await?;
+        let mut deleted = Vec::from_iter(self.entities.deleted().cloned());
+        while let Some(entity) = deleted.pop() {
+            deleted.extend(self.follow_deleted_entity(&entity).await?);
         }
 
         let old_types = self.base.definitions().entity_types.keys();
@@ -34,6 +35,10 @@ impl Draft<'_> {
             let old = self.base.scopes().map(|scope| &scope.permission);
             gone_permissions.extend(old.filter(|name| !scopes.contains_key(*name)).cloned());
             catalogue_shrank |= !gone_permissions.is_empty()
+                || self
+                    .base
+                    .conditions()
+                    .any(|named| !definitions.conditions.contains_key(&named.name))
                 || self.base.roles().any(|role| !definitions.roles.contains_key(&role.key));
         }
         if catalogue_shrank {
@@ -114,17 +119,30 @@ impl Draft<'_> {
         Ok(())
     }
 
-    async fn follow_deleted_entity(&mut self, id: &EntityId) -> Result<()> {
+    /// Returns the objects that it has deleted along.
+    async fn follow_deleted_entity(&mut self, id: &EntityId) -> Result<Vec<EntityId>> {
+        let mut objects = Vec::new();
         for linked in self.find_entities(EntityFilter::LinkedTo(id), None).await? {
             let Some(mut linked) = self.entities.get(&linked).cloned() else { continue };
+            if linked.object && linked.parents.contains(id) {
+                self.entities.delete(linked.id.clone());
+                objects.push(linked.id);
+                continue;
+            }
             // Refuse to orphan a child: without a disabled parent, its roles would count again.
             if linked.parents.contains(id) {
-                let (parent, child) = (Quoted(id), Quoted(&linked.id));
-                let message = format!("{parent} is a parent of {child}; move or delete that first");
+                let is_hidden = linked.private && self.caller.is_some();
+                let child = if is_hidden {
+                    "a private entity".into()
+                } else {
+                    Quoted(&linked.id).to_string()
+                };
+                let message =
+                    format!("{} is a parent of {child}; move or delete that first", Quoted(id));
                 self.faults.add(Item::Entity(id.clone()).whole(), || {
                     Problem::new(ErrorKind::InUse, message)
                 });
-                return Ok(());
+                return Ok(objects);
             }
             linked.shared_with.remove(id);
             self.entities.put(linked.id.clone(), linked);
@@ -137,7 +155,7 @@ impl Draft<'_> {
         let own = self.custom_roles.current().filter(|role| role.key.home.entity() == Some(id));
         let own: Vec<RoleKey> = own.map(|role| role.key.clone()).collect();
         own.iter().for_each(|key| self.delete_role(key));
-        Ok(())
+        Ok(objects)
     }
 
     async fn follow_deleted_type(&mut self, name: &Name) -> Result<()> {
@@ -165,7 +183,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    /// Removes references to deleted permissions, roles and entities from the other roles.
+    /// Removes references to deleted permissions, conditions, roles and entities from the other roles.
     fn remove_dangling_references(&mut self, gone_permissions: &BTreeSet<Name>) {
         let roles = self.definitions().all_roles().chain(self.custom_roles.current());
         let tidied: Vec<Role> = roles
@@ -188,6 +206,11 @@ impl Draft<'_> {
         let mut tidied = role.clone();
         tidied.permissions.retain(|name| !gone_permissions.contains(name));
         tidied.own.retain(|name| !gone_permissions.contains(name));
+        tidied.when.retain(|name, when| {
+            let is_declared =
+                role.locked || self.definitions().conditions.contains_key(when.as_str());
+            is_declared && !gone_permissions.contains(name)
+        });
         tidied.within.retain(|name, entities| {
             entities.retain(|entity| {
                 !self.entities.is_deleted(entity)

@@ -9,7 +9,7 @@ use super::stored::Record;
 use super::{Author, Draft};
 
 use crate::model::{
-    Actor, AuditAction, AuditEvent, Definitions, FeatureLevel, Micros, Revision, UserStatus,
+    Actor, AuditAction, AuditEvent, Definitions, Entity, FeatureLevel, Micros, Revision, UserStatus,
 };
 use crate::store::records::Edits;
 use crate::store::{AuditRecord, ChangeSet, Precondition, Topic, Write, rows_from};
@@ -53,6 +53,8 @@ impl Draft<'_> {
             commit.add(differences(&old.resources, &new.resources))?;
             commit.add(differences(&old.scopes, &new.scopes))?;
             commit.add(differences(&old.entity_types, &new.entity_types))?;
+            commit.add(differences(&old.conditions, &new.conditions))?;
+            commit.add(differences(&old.deny_rules, &new.deny_rules))?;
             let roles = differences(&old.roles, &new.roles);
             commit.add(
                 roles.map(|(key, old, new)| (key, old.map(Arc::as_ref), new.map(Arc::as_ref))),
@@ -72,6 +74,10 @@ impl Draft<'_> {
         for event in commit.events.iter_mut().skip(first_sponsored) {
             event.attribute_to(self.sponsor.as_ref());
         }
+        // A new share must fail a commit that takes the object's record away with its last one.
+        let places = self.assignments.written().filter_map(|each| each.key.place.entity());
+        let objects = places.filter(|id| self.entities.get(id).is_some_and(Entity::is_object));
+        commit.touched.extend(objects.map(Topic::links_to));
         commit.changes.writes.extend(self.erased.into_iter().map(Write::DeleteRecordsOf));
         commit.add_records(self.records);
 
@@ -98,11 +104,21 @@ impl Draft<'_> {
 
     /// The feature level that the edits need, if the store is below it.
     fn raised_level(&self) -> Result<Option<FeatureLevel>> {
-        let stored = self.base.definitions().feature_level;
+        let (stored, capabilities) =
+            (self.base.definitions().feature_level, self.reader.store.capabilities());
+        if stored < FeatureLevel::CONDITIONS && self.uses_conditions() {
+            if capabilities.conditions && capabilities.feature_level {
+                return Ok(Some(FeatureLevel::CONDITIONS));
+            }
+            let message = "attributes, conditions, deny rules, private entities and shared objects need a store \
+with the capabilities `conditions` and `feature_level`";
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+
         let types = self.edited_definitions.iter().flat_map(|new| new.entity_types.values());
         let highest = types.max_by_key(|each| each.feature_level());
         let level = highest.map(|each| each.feature_level()).unwrap_or_default();
-        if self.reader.store.capabilities().feature_level {
+        if capabilities.feature_level {
             return Ok(Some(level.max(self.records_level)).filter(|level| *level > stored));
         }
         // Ordinary operations write account records, and must go on working on such a store.
@@ -112,6 +128,13 @@ impl Draft<'_> {
             Quoted(&entity_type.name)
         );
         Err(Error::new(ErrorKind::Unsupported, message))
+    }
+
+    /// The values of attributes need no test, as they follow their declarations.
+    fn uses_conditions(&self) -> bool {
+        self.edited_definitions.as_ref().is_some_and(Definitions::uses_conditions)
+            || self.custom_roles.written().any(|role| role.sees_private)
+            || self.entities.written().any(|entity| entity.private || entity.object)
     }
 }
 

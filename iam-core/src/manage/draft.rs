@@ -29,6 +29,10 @@ pub(crate) struct Draft<'a> {
     pub(crate) caller: Option<Arc<Authority>>,
     /// The new entity whose id was chosen by the host's code, and not by a user's file.
     pub(super) named_by_host: Option<EntityId>,
+    /// The object whose parent the host's row has given. It lies there for the caller's rights too.
+    pub(super) placed_object: Option<EntityId>,
+    /// The assignments whose attributes the caller has given, even if as none.
+    pub(crate) attributes_given: BTreeSet<AssignmentKey>,
     /// The role that the caller gets in an entity which they create.
     pub(super) creator_assignment: Option<AssignmentKey>,
     /// The assignments of an invitation or a request, which are authorized as they are staged.
@@ -70,6 +74,8 @@ impl<'a> Draft<'a> {
             now: manager.now(),
             caller: None,
             named_by_host: None,
+            placed_object: None,
+            attributes_given: BTreeSet::new(),
             creator_assignment: None,
             sponsored: Vec::new(),
             sponsor: None,
@@ -156,17 +162,21 @@ impl<'a> Draft<'a> {
     }
 
     /// Authorizes the change, cascades its deletions and validates it. Returns every fault.
-    pub(super) async fn finish(&mut self) -> Result<Vec<Fault>> {
+    pub(crate) async fn finish(&mut self) -> Result<Vec<Fault>> {
         // First, so that no malformed name is ever sent to the store.
         validate::drop_malformed(self);
         let asked = Vec::from_iter(self.entities.edited_keys().cloned());
         self.register_mentioned_entities().await?;
         self.load_what_is_replaced().await?;
+        self.keep_assignment_attributes();
         self.drop_finished_renames();
         Box::pin(self.authorize(&asked)).await?;
         Box::pin(self.update_hidden_profiles()).await?;
         Box::pin(self.follow_renames()).await?;
         Box::pin(self.follow_deletions()).await?;
+        Box::pin(self.follow_declarations()).await?;
+        Box::pin(self.drop_unshared_objects()).await?;
+        Box::pin(self.refuse_shedding()).await?;
         validate::all(self).await?;
         Ok(std::mem::take(&mut self.faults.0))
     }

@@ -8,6 +8,8 @@ pub(crate) enum Item {
     Resource(Name),
     Scope(Name),
     EntityType(Name),
+    Condition(Name),
+    DenyRule(Name),
     Role(RoleKey),
     Entity(EntityId),
     User(UserId),
@@ -51,6 +53,8 @@ impl Site {
 pub(crate) struct Fault {
     pub(crate) site: Site,
     pub(crate) problem: Problem,
+    /// How many bytes into the text at the site it lies.
+    pub(crate) offset: Option<usize>,
 }
 
 /// Collects faults up to the limit of what is shown.
@@ -72,8 +76,17 @@ impl Faults {
 
     /// The problem is lazy because a suggestion searches the whole catalogue.
     pub(crate) fn add(&mut self, site: Site, problem: impl FnOnce() -> Problem) {
+        self.add_at(site, None, problem);
+    }
+
+    pub(super) fn add_at(
+        &mut self,
+        site: Site,
+        offset: Option<usize>,
+        problem: impl FnOnce() -> Problem,
+    ) {
         if self.0.len() <= limits::PROBLEMS || self.1 == Extent::All {
-            self.0.push(Fault { site, problem: problem() });
+            self.0.push(Fault { site, problem: problem(), offset });
         }
     }
 

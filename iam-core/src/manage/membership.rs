@@ -77,6 +77,7 @@ impl Manager<'_> {
                 stays.iter().map(|held| Problem::invalid(would_stay(&held.key))).collect();
 
             for held in draft.own_assignments(user, &places) {
+                draft.refuse_unknown_place(user, &held.key.place)?;
                 draft.assignments.delete(held.key);
             }
             draft.end_offers(user, &places).await?;
@@ -97,8 +98,9 @@ impl Manager<'_> {
     ) -> Result<Membership> {
         let (user, entity) = (&self.resolve_user(user).await?, &entity.into());
         let (mut draft, _) = self.draft().await?;
-        let places =
+        let mut places =
             Box::pin(draft.open_membership(user, entity, required::SEE_MEMBERSHIP)).await?;
+        places.retain(|place| draft.refuse_unknown_place(user, place).is_ok());
         let mut found = Membership {
             assignments: draft.own_assignments(user, &places),
             invitations: Vec::new(),
@@ -143,6 +145,19 @@ fn would_stay(AssignmentKey { subject, place, role }: &AssignmentKey) -> String 
 }
 
 impl Draft<'_> {
+    /// Fails, without naming it, for a private entity that the caller may not know of.
+    fn refuse_unknown_place(&self, user: &UserId, place: &Place) -> Result<()> {
+        match (&self.caller, place.entity()) {
+            (Some(caller), Some(entity))
+                if caller.user != *user && !self.is_known(caller, entity) =>
+            {
+                let message = "the user has a role in a private entity; ask someone who can see that to remove them";
+                Err(Error::new(ErrorKind::Forbidden, message))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Whether it is held above the entity, or by the members of one above it.
     fn is_from_above(&self, held: &Assignment, entity: &EntityId) -> bool {
         let ancestors = self.ancestors(entity);

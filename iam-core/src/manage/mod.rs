@@ -1,8 +1,10 @@
 //! The operations that change things. Each stages its edits in a [`Draft`], which cascades
 //! deletions, validates the result, and turns the difference into one commit.
 
+mod access_changes;
 mod acting;
 mod assignments;
+mod attributes;
 mod cascade;
 mod catalogue;
 mod commit;
@@ -12,7 +14,9 @@ mod draft;
 mod fault;
 mod lookups;
 mod membership;
+mod objects;
 mod overlay;
+mod prospect;
 mod reads;
 mod rename;
 mod stored;
@@ -22,9 +26,11 @@ mod validate;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub use crate::manage::access_changes::AccessChange;
 pub use crate::manage::membership::Membership;
 pub use crate::manage::reads::{Search, UserSummary};
 
+pub(crate) use crate::manage::access_changes::AccessChanges;
 pub(crate) use crate::manage::acting::Author;
 #[cfg(feature = "accounts")]
 pub(crate) use crate::manage::delegation::forbidden;
@@ -63,13 +69,20 @@ pub struct Manager<'a> {
     pub(crate) iam: &'a Iam,
     transaction: Option<Reader<'a>>,
     pub(crate) caller: Option<Acting<'a>>,
-    dry_run: bool,
+    mode: Mode,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Commit,
+    DryRun,
+    Preview,
 }
 
 impl Iam {
     /// The trusted operations.
     pub fn system(&self) -> Manager<'_> {
-        Manager { iam: self, transaction: None, caller: None, dry_run: false }
+        Manager { iam: self, transaction: None, caller: None, mode: Mode::Commit }
     }
 }
 
@@ -79,9 +92,14 @@ pub struct Outcome {
     revision: Revision,
     events: Vec<AuditEvent>,
     pub(crate) warnings: Vec<Problem>,
+    access: AccessChanges,
 }
 
 impl Outcome {
+    pub(crate) fn of_comparison(revision: Revision, access: AccessChanges) -> Self {
+        Self { revision, events: Vec::new(), warnings: Vec::new(), access }
+    }
+
     /// A revision that has the change, for [`Iam::catch_up_to`] on another instance.
     pub fn revision(&self) -> Revision {
         self.revision
@@ -101,13 +119,33 @@ impl Outcome {
     pub fn warnings(&self) -> &[Problem] {
         &self.warnings
     }
+
+    /// Who gains and who loses what, from a [preview](Manager::preview) or [`Manager::diff`]. What
+    /// changes for everyone comes first, and then each user's, by id.
+    pub fn access_changes(&self) -> &[AccessChange] {
+        &self.access.listed
+    }
+
+    /// Whether [`Self::access_changes`] leaves some out: those past
+    /// [the limit](crate::limits::ACCESS_CHANGES), or about members whom the caller may not see.
+    pub fn has_more_access_changes(&self) -> bool {
+        self.access.has_more
+    }
 }
 
 impl<'a> Manager<'a> {
     /// Makes calls validate and report their [`Outcome`], and write nothing, not even a denial.
     #[must_use]
     pub fn dry_run(self) -> Self {
-        Self { dry_run: true, ..self }
+        Self { mode: Mode::DryRun, ..self }
+    }
+
+    /// As [`Self::dry_run`], and the outcome also has its [changes of access](Outcome::access_changes).
+    /// They follow from the catalogue, roles, assignments and users; what an entity's move, privacy or
+    /// attributes would change is not listed. A change to the catalogue reads every assignment.
+    #[must_use]
+    pub fn preview(self) -> Self {
+        Self { mode: Mode::Preview, ..self }
     }
 
     /// Makes calls read and write through `transaction`: a view of this instance's store whose
@@ -143,7 +181,7 @@ impl<'a> Manager<'a> {
     }
 
     pub(crate) fn is_dry_run(self) -> bool {
-        self.dry_run
+        self.mode != Mode::Commit
     }
 
     pub(crate) async fn latest_catalogue(self) -> Result<(Arc<Catalogue>, Revision)> {
@@ -231,12 +269,16 @@ impl<'a> Manager<'a> {
             if author.actor.user().is_some() {
                 Box::pin(draft.keep_last_holders(self.iam.accounts.is_some())).await?;
             }
-            Ok((draft.into_change_set(since, author, operation)?, since))
+            let access = match self.mode {
+                Mode::Preview => Box::pin(self.access_changes(None, &draft)).await?,
+                _ => AccessChanges::default(),
+            };
+            Ok((draft.into_change_set(since, author, operation)?, since, access))
         };
-        let ((changes, events), since) =
+        let ((changes, events), since, access) =
             Box::pin(prepare).await.inspect_err(|error| self.note_refusal(operation, error))?;
-        let outcome = Outcome { revision: since, events, warnings: Vec::new() };
-        if self.dry_run {
+        let outcome = Outcome { revision: since, events, warnings: Vec::new(), access };
+        if self.is_dry_run() {
             return Ok(outcome);
         }
         // Recording which policy is in force is a write with no audit event.
@@ -258,7 +300,7 @@ impl<'a> Manager<'a> {
     pub(crate) fn note_refusal(self, what: &str, error: &Error) {
         if let (Some(caller), Some(denials)) = (self.caller, &self.iam.denials)
             && error.kind() == ErrorKind::Forbidden
-            && !self.dry_run
+            && !self.is_dry_run()
         {
             denials.note(caller.user, what, None, caller.client);
         }

@@ -126,8 +126,10 @@ impl Draft<'_> {
             let Some(held) = self.assignments.get(&key).filter(|_| key.role == old.name) else {
                 continue;
             };
-            let moved =
-                Assignment { key: AssignmentKey { role: name.clone(), ..key.clone() }, ..*held };
+            let moved = Assignment {
+                key: AssignmentKey { role: name.clone(), ..key.clone() },
+                ..held.clone()
+            };
             if self.assignments.get(&moved.key).is_none_or(|other| other.end() < moved.end()) {
                 self.assignments.put(moved.key.clone(), moved);
             }

@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 
 use crate::graph::Walk;
 use crate::model::{
-    Assignment, AssignmentKey, Definitions, Entity, EntityId, EntityType, Name, Place, Resource,
-    Role, RoleKey, Scope, Settings, Subject, User, UserId, UserStatus,
+    Assignment, AssignmentKey, Definitions, DenyRule, Entity, EntityId, EntityType, Name,
+    NamedCondition, Place, Resource, Role, RoleKey, Scope, Settings, Subject, User, UserId,
+    UserStatus,
 };
 use crate::store::{Topic, Write};
 use crate::{Error, ErrorKind, Result};
@@ -87,6 +88,8 @@ macro_rules! catalogue_record {
 catalogue_record!(Resource, "resource", PutResource, DeleteResource);
 catalogue_record!(Scope, "scope", PutScope, DeleteScope);
 catalogue_record!(EntityType, "entity_type", PutEntityType, DeleteEntityType);
+catalogue_record!(NamedCondition, "condition", PutCondition, DeleteCondition);
+catalogue_record!(DenyRule, "deny_rule", PutDenyRule, DeleteDenyRule);
 
 impl Record for Role {
     type Key = RoleKey;
@@ -153,7 +156,8 @@ impl Record for User {
     }
 
     fn topics(&self) -> Vec<Topic> {
-        vec![Topic::subject(&(&self.id).into())]
+        let attributes = (!self.attributes.is_empty()).then_some(Topic::ANY_USER_ATTRIBUTE);
+        [Topic::subject(&(&self.id).into())].into_iter().chain(attributes).collect()
     }
 
     fn user(&self) -> Option<&UserId> {
@@ -165,9 +169,15 @@ impl Record for User {
         self.status == UserStatus::Deleted
     }
 
-    /// The audit log outlives the user, so it must not hold their address.
+    /// The audit log outlives the user, so it must not hold their address or the values of their
+    /// attributes.
     fn to_audit(&self) -> Result<Value> {
-        Ok(json!({ "id": self.id, "status": self.status, "has_email": self.email.is_some() }))
+        let mut shown =
+            json!({ "id": self.id, "status": self.status, "has_email": self.email.is_some() });
+        if let Some(fields) = shown.as_object_mut().filter(|_| !self.attributes.is_empty()) {
+            fields.insert("attributes".into(), json!(Vec::from_iter(self.attributes.keys())));
+        }
+        Ok(shown)
     }
 }
 

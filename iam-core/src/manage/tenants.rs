@@ -19,7 +19,7 @@ impl Manager<'_> {
     /// If it is registered already, its type does not allow one of its parents, or the parents
     /// would form a cycle or too long a chain.
     pub async fn create_entity(self, entity: Entity) -> Result<Outcome> {
-        let entity = &entity;
+        let entity = &Entity { object: false, ..entity };
         entity.links().chain([&entity.id]).try_for_each(EntityId::validate)?;
         self.run("create_entity", |mut draft| async move {
             draft.named_by_host = Some(entity.id.clone());
@@ -32,8 +32,8 @@ impl Manager<'_> {
         .await
     }
 
-    /// Moves, shares, renames or disables an entity. `change` runs again if another commit got in
-    /// between.
+    /// Moves, shares, renames or disables an entity, makes it private, or sets its attributes. `change`
+    /// runs again if another commit got in between.
     ///
     /// # Errors
     /// If it is not registered, and as [`Self::create_entity`] for its parents.
@@ -54,10 +54,11 @@ impl Manager<'_> {
     }
 
     /// Deletes an entity with its custom roles, the assignments in it and of its members as a
-    /// group, the shares with it, and its mentions under `within`. It need not be registered.
+    /// group, the shares with it, its mentions under `within`, and the records of the shared objects
+    /// under it. It need not be registered.
     ///
     /// # Errors
-    /// If it is a parent, or if a role of the policy file lists it under `within`.
+    /// If it is the parent of another entity, or if a role of the policy file lists it under `within`.
     pub async fn delete_entity(self, id: impl Into<EntityId>) -> Result<Outcome> {
         let id = &id.into();
         self.edit_entity("delete_entity", required::ENTITIES.delete, id, |draft| {

@@ -1,10 +1,11 @@
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 use chrono::{DateTime, SubsecRound, Utc};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{EntityId, Micros, Name, UserId};
+use super::{Attribute, Attributes, EntityId, Micros, Name, UserId, attribute};
 use crate::wording::Quoted;
 
 /// Who holds a role: a user or a group. Anything that converts into a [`UserId`] converts into one.
@@ -148,12 +149,18 @@ impl Display for AssignmentKey {
 pub struct Assignment {
     pub(crate) key: AssignmentKey,
     pub(crate) until: Option<DateTime<Utc>>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) attributes: Attributes,
 }
 
 impl Assignment {
     /// An assignment that expires at `until`, rounded down to the microsecond, or never.
     pub fn new(key: AssignmentKey, until: Option<DateTime<Utc>>) -> Self {
-        Self { key, until: until.map(|until| until.trunc_subsecs(6)) }
+        Self {
+            key,
+            until: until.map(|until| until.trunc_subsecs(6)),
+            attributes: Attributes::new(),
+        }
     }
 
     /// Who holds which role, and where.
@@ -164,6 +171,18 @@ impl Assignment {
     /// When it expires: the first moment at which it no longer counts.
     pub fn until(&self) -> Option<DateTime<Utc>> {
         self.until
+    }
+
+    /// The values of its declared attributes, which conditions read.
+    pub fn attributes(&self) -> &BTreeMap<Name, serde_json::Value> {
+        &self.attributes
+    }
+
+    /// Sets one of [`Self::attributes`], or removes it if `value` is `None`.
+    #[must_use]
+    pub fn with_attribute(mut self, name: impl Into<Name>, value: impl Attribute) -> Self {
+        attribute::set(&mut self.attributes, name.into(), &value);
+        self
     }
 
     pub(crate) fn end(&self) -> Micros {

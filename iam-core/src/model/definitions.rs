@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::resource::DEFAULT_ACTIONS;
 use super::{
-    AccessType, EntityType, FeatureLevel, Name, Place, Resource, Role, RoleHome, RoleKey, Scope,
+    AccessType, AttributeType, Declarations, DenyRule, EntityType, FeatureLevel, Name,
+    NamedCondition, Place, Resource, Role, RoleHome, RoleKey, Scope,
 };
 
 const BUILT_IN_RESOURCES: [&str; 11] = [
@@ -42,6 +43,12 @@ pub struct Settings {
     /// The fingerprints of the policies that were applied, the one in force last.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) applied_policies: Vec<String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) user_attributes: Declarations,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) assignment_attributes: Declarations,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) context_attributes: Declarations,
 }
 
 impl Settings {
@@ -53,6 +60,25 @@ impl Settings {
     /// The groups of permissions, in display order.
     pub fn scope_groups(&self) -> &[String] {
         &self.scope_groups
+    }
+
+    /// The attributes that conditions read as `user.NAME`.
+    pub fn user_attributes(&self) -> &BTreeMap<Name, AttributeType> {
+        &self.user_attributes
+    }
+
+    /// The attributes that conditions read as `assignment.NAME`.
+    pub fn assignment_attributes(&self) -> &BTreeMap<Name, AttributeType> {
+        &self.assignment_attributes
+    }
+
+    /// The attributes that conditions read as `context.NAME`.
+    pub fn context_attributes(&self) -> &BTreeMap<Name, AttributeType> {
+        &self.context_attributes
+    }
+
+    pub(crate) fn declarations(&self) -> [&Declarations; 3] {
+        [&self.user_attributes, &self.assignment_attributes, &self.context_attributes]
     }
 
     /// Whether these policy files were applied earlier, alone or with others, and have been replaced.
@@ -87,6 +113,10 @@ pub struct Definitions {
     /// The system roles and the entity roles, but no custom role. They are the bulk of a large
     /// catalogue, and so are shared between its copies.
     pub roles: BTreeMap<RoleKey, Arc<Role>>,
+    /// By name.
+    pub conditions: BTreeMap<Name, NamedCondition>,
+    /// By name.
+    pub deny_rules: BTreeMap<Name, DenyRule>,
 }
 
 impl Definitions {
@@ -102,6 +132,15 @@ impl Definitions {
             scopes.entry(permission).or_insert(scope).locked |= locked;
         }
         scopes
+    }
+
+    /// Whether it has an attribute, a condition, a deny rule or a role that sees private entities.
+    pub(crate) fn uses_conditions(&self) -> bool {
+        !(self.conditions.is_empty() && self.deny_rules.is_empty())
+            || self.settings.declarations().iter().any(|each| !each.is_empty())
+            || self.resources.values().any(|each| !each.attributes.is_empty())
+            || self.entity_types.values().any(|each| !each.attributes.is_empty())
+            || self.all_roles().any(|role| role.sees_private || !role.when.is_empty())
     }
 
     pub(crate) fn role(&self, key: &RoleKey) -> Option<&Role> {

@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{EntityId, Name};
+use super::{Attribute, Attributes, EntityId, Name, attribute};
 
 /// A scope in which roles are held: an organization, a team, a project.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,6 +14,12 @@ pub struct Entity {
     pub(crate) shared_with: BTreeSet<EntityId>,
     pub(crate) disabled: bool,
     pub(crate) attributes: BTreeMap<Name, String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) declared_attributes: Attributes,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) private: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) object: bool,
 }
 
 impl Entity {
@@ -26,6 +32,9 @@ impl Entity {
             shared_with: BTreeSet::new(),
             disabled: false,
             attributes: BTreeMap::new(),
+            declared_attributes: Attributes::new(),
+            private: false,
+            object: false,
         }
     }
 
@@ -85,7 +94,42 @@ impl Entity {
         self
     }
 
-    /// Free-form attributes, such as a code or a contact. No decision reads them.
+    /// Whether roles that are held above it stop here, unless they [see private
+    /// entities](crate::Role::sees_private). System roles take no notice.
+    pub fn is_private(&self) -> bool {
+        self.private
+    }
+
+    /// Sets [`Self::is_private`].
+    #[must_use]
+    pub fn with_private(mut self, private: bool) -> Self {
+        self.private = private;
+        self
+    }
+
+    /// Whether it is an object of the host's that has a record only while it is
+    /// [shared](crate::Manager::share).
+    pub fn is_object(&self) -> bool {
+        self.object
+    }
+
+    /// The values of the attributes that its type declares, which conditions read.
+    pub fn declared_attributes(&self) -> &BTreeMap<Name, serde_json::Value> {
+        &self.declared_attributes
+    }
+
+    /// Sets one of [`Self::declared_attributes`], or removes it if `value` is `None`. A free-form
+    /// attribute of that name is dropped.
+    #[must_use]
+    pub fn with_attribute(mut self, name: impl Into<Name>, value: impl Attribute) -> Self {
+        let name = name.into();
+        self.attributes.remove(&name);
+        attribute::set(&mut self.declared_attributes, name, &value);
+        self
+    }
+
+    /// Free-form attributes, such as a code or a contact. No decision reads them, even once their
+    /// name is declared, as a tenant may have written them.
     pub fn attributes(&self) -> &BTreeMap<Name, String> {
         &self.attributes
     }

@@ -1,8 +1,10 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{AccessType, EntityId, FeatureLevel, IdFormat, IdSource, Name};
+use super::{
+    AccessType, AttributeType, Declarations, EntityId, FeatureLevel, IdFormat, IdSource, Name,
+};
 use crate::Problem;
 use crate::wording::Quoted;
 
@@ -18,6 +20,10 @@ pub struct EntityType {
     pub(crate) id_format: Option<IdFormat>,
     #[serde(default, skip_serializing_if = "IdSource::is_default")]
     pub(crate) id_source: IdSource,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) attributes: Declarations,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) tenant_editable: BTreeSet<Name>,
     pub(crate) locked: bool,
 }
 
@@ -32,6 +38,8 @@ impl EntityType {
             creator_role: None,
             id_format: None,
             id_source: IdSource::default(),
+            attributes: Declarations::new(),
+            tenant_editable: BTreeSet::new(),
             locked: false,
         }
     }
@@ -114,6 +122,17 @@ impl EntityType {
         self
     }
 
+    /// The attributes that a policy file declares for its entities.
+    pub fn attributes(&self) -> &BTreeMap<Name, AttributeType> {
+        &self.attributes
+    }
+
+    /// Whether an entity's own administrators may set this declared attribute. The others take a
+    /// system-wide right.
+    pub fn is_tenant_editable(&self, attribute: &str) -> bool {
+        self.tenant_editable.contains(attribute)
+    }
+
     /// Fails if the id is not in the format that this type declares.
     pub(crate) fn check_id(&self, entity: &EntityId) -> Result<(), Problem> {
         let Some(format) = self.id_format.filter(|format| !format.accepts(entity.id())) else {
@@ -142,8 +161,12 @@ impl EntityType {
             locked: _,
             id_format,
             id_source,
+            attributes,
+            tenant_editable: _,
         } = self;
-        if id_format.is_some() || !id_source.is_default() {
+        if !attributes.is_empty() {
+            FeatureLevel::CONDITIONS
+        } else if id_format.is_some() || !id_source.is_default() {
             FeatureLevel::ID_RULES
         } else {
             FeatureLevel::INITIAL

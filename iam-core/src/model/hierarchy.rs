@@ -14,17 +14,34 @@ pub trait Hierarchy<'a>: Copy {
     /// Whether it is itself marked as disabled.
     fn is_disabled(self, entity: &'a EntityId) -> bool;
 
+    /// Whether it is itself marked as private.
+    fn is_private(self, entity: &'a EntityId) -> bool;
+
     /// The entity and its ancestors.
     fn ancestors(self, entity: &'a EntityId) -> Walk<&'a EntityId> {
         Walk::new(entity, |each| self.parents(each))
     }
 
-    /// Reach: the entities whose roles apply to `target`. They are the target, those that it is
-    /// shared with, and the ancestors of both. An ancestor's shares do not count.
+    /// Reach, privacy aside: the entities whose roles apply to `target`. They are the target, those
+    /// that it is shared with, and the ancestors of both. An ancestor's shares do not count.
     fn reach(self, target: &'a EntityId) -> Walk<&'a EntityId> {
         Walk::new(target, |each| {
             let shares = (each == target).then(|| self.shared_with(target));
             self.parents(each).chain(shares.into_iter().flatten())
+        })
+    }
+
+    /// As [`Self::ancestors`], with each way up ending at the first private entity.
+    fn open_ancestors(self, entity: &'a EntityId) -> Walk<&'a EntityId> {
+        Walk::new(entity, |each| self.parents(each).filter(move |_| !self.is_private(each)))
+    }
+
+    /// As [`Self::reach`], with each way up ending at the first private entity.
+    fn open_reach(self, target: &'a EntityId) -> Walk<&'a EntityId> {
+        Walk::new(target, |each| {
+            let shares = (each == target).then(|| self.shared_with(target));
+            let links = self.parents(each).chain(shares.into_iter().flatten());
+            links.filter(move |_| !self.is_private(each))
         })
     }
 
@@ -62,5 +79,9 @@ impl<'a, F: Fn(&EntityId) -> Option<&'a Entity> + Copy> Hierarchy<'a> for F {
 
     fn is_disabled(self, entity: &'a EntityId) -> bool {
         self(entity).is_some_and(Entity::is_disabled)
+    }
+
+    fn is_private(self, entity: &'a EntityId) -> bool {
+        self(entity).is_some_and(Entity::is_private)
     }
 }

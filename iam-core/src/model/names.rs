@@ -156,6 +156,11 @@ impl EntityId {
         self.split_once(':').map_or("", |(_, id)| id)
     }
 
+    #[inline]
+    pub(crate) fn is_of_type(&self, entity_type: &str) -> bool {
+        self.as_bytes().get(entity_type.len()) == Some(&b':') && self.starts_with(entity_type)
+    }
+
     pub(crate) fn heap_bytes(&self) -> usize {
         if self.0.is_heap_allocated() { self.len() + 2 * size_of::<usize>() } else { 0 }
     }

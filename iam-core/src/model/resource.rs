@@ -1,8 +1,8 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{MANAGE, Name};
+use super::{AttributeType, Declarations, MANAGE, Name};
 
 pub(super) const DEFAULT_ACTIONS: [&str; 5] = ["view", "create", "update", "delete", MANAGE];
 
@@ -13,6 +13,8 @@ pub struct Resource {
     pub(crate) description: Option<String>,
     pub(crate) path: Option<String>,
     pub(crate) actions: BTreeSet<Name>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) attributes: Declarations,
     pub(crate) locked: bool,
 }
 
@@ -20,7 +22,14 @@ impl Resource {
     /// A resource with the actions view, create, update, delete and manage.
     pub fn new(name: impl Into<Name>) -> Self {
         let actions = DEFAULT_ACTIONS.into_iter().map(Name::from).collect();
-        Self { name: name.into(), description: None, path: None, actions, locked: false }
+        Self {
+            name: name.into(),
+            description: None,
+            path: None,
+            actions,
+            attributes: Declarations::new(),
+            locked: false,
+        }
     }
 
     /// Its name.
@@ -62,6 +71,11 @@ impl Resource {
     pub fn with_actions(mut self, actions: impl IntoIterator<Item = impl Into<Name>>) -> Self {
         self.actions = actions.into_iter().map(Into::into).collect();
         self
+    }
+
+    /// The attributes that a policy file declares for its objects.
+    pub fn attributes(&self) -> &BTreeMap<Name, AttributeType> {
+        &self.attributes
     }
 
     /// Whether a policy file declares it, which locks it against changes at run time.

@@ -137,6 +137,10 @@ pub struct Role {
     pub(crate) permissions: BTreeSet<Name>,
     pub(crate) own: BTreeSet<Name>,
     pub(crate) within: BTreeMap<Name, BTreeSet<EntityId>>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) when: BTreeMap<Name, String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) sees_private: bool,
     pub(crate) includes: BTreeSet<Name>,
     pub(crate) assigns: BTreeSet<Name>,
     pub(crate) active: bool,
@@ -156,6 +160,8 @@ impl Role {
             permissions: BTreeSet::new(),
             own: BTreeSet::new(),
             within: BTreeMap::new(),
+            when: BTreeMap::new(),
+            sees_private: false,
             includes: BTreeSet::new(),
             assigns: BTreeSet::new(),
             active: true,
@@ -241,6 +247,36 @@ impl Role {
         self
     }
 
+    /// The permissions that it grants only where a condition is true, each with that condition.
+    pub fn when(&self) -> &BTreeMap<Name, String> {
+        &self.when
+    }
+
+    /// Adds to [`Self::when`]. `condition` is the name of a [named
+    /// condition](crate::NamedCondition): only a policy file can hold an expression.
+    #[must_use]
+    pub fn granting_when(
+        mut self,
+        permission: impl AsRef<str>,
+        condition: impl Into<String>,
+    ) -> Self {
+        self.when.insert(permission.as_ref().into(), condition.into());
+        self
+    }
+
+    /// Whether its grants, with those of the roles that it includes, pass through
+    /// [private](crate::Entity::is_private) entities.
+    pub fn sees_private(&self) -> bool {
+        self.sees_private
+    }
+
+    /// Sets [`Self::sees_private`].
+    #[must_use]
+    pub fn with_sees_private(mut self, sees_private: bool) -> Self {
+        self.sees_private = sees_private;
+        self
+    }
+
     /// Adds to [`Self::permissions`].
     #[must_use]
     pub fn granting(mut self, permission: impl AsRef<str>) -> Self {
@@ -248,13 +284,15 @@ impl Role {
         self
     }
 
-    /// Removes `permission` from [`Self::permissions`], [`Self::own`] and [`Self::within`].
+    /// Removes `permission` from [`Self::permissions`], [`Self::own`], [`Self::within`] and
+    /// [`Self::when`].
     #[must_use]
     pub fn without(mut self, permission: impl AsRef<str>) -> Self {
         let permission = permission.as_ref();
         self.permissions.remove(permission);
         self.own.remove(permission);
         self.within.remove(permission);
+        self.when.remove(permission);
         self
     }
 

@@ -1,19 +1,79 @@
-use std::fmt::{self, Display, Formatter};
+use std::fmt::{self, Debug, Display, Formatter};
 
-use super::EntityId;
-use crate::Problem;
+use arrayvec::ArrayString;
 
-/// What a check is about. An entity's name converts into one: `"org:acme"`.
+use super::value::IdBuffer;
+use super::{EntityId, Object, ObjectField, UserId, Value};
+use crate::{Problem, limits};
+
+/// What a check is about. An entity's name converts into one, `"org:acme"`, and so does a reference
+/// to a row that is an [`Object`].
 ///
 /// ```
 /// # use iam_core::Target;
 /// let author = "42";
 /// let invoice = Target::entity("org:acme").owned_by(author);
+///
+/// let attributes = serde_json::json!({ "locked": false, "reviewer": null });
+/// let document = Target::entity("doc:17").under("project:api").with_resource(&attributes);
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Target<'a> {
-    pub(crate) location: Location<&'a str>,
-    pub(crate) owner: Option<&'a str>,
+    /// Private, as a row's ids take their place.
+    ids: TargetIds<&'a str, &'a str>,
+    pub(crate) inputs: Inputs<'a>,
+}
+
+/// Where a target lies, and who owns it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct TargetIds<E = EntityId, U = UserId> {
+    pub(crate) location: Location<E>,
+    pub(crate) parent: Option<E>,
+    pub(crate) owner: Option<U>,
+}
+
+/// What a check is given for its conditions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Inputs<'a> {
+    pub(crate) any_object: bool,
+    pub(crate) row: Option<Row<'a>>,
+    pub(crate) resource: Option<&'a serde_json::Value>,
+    /// The target's context, and then the caller's.
+    pub(crate) contexts: [Option<&'a serde_json::Value>; 2],
+}
+
+impl<'a> Inputs<'a> {
+    pub(crate) const NONE: Self =
+        Self { any_object: false, row: None, resource: None, contexts: [None; 2] };
+
+    pub(crate) fn of_caller(context: Option<&'a serde_json::Value>) -> Self {
+        Self { contexts: [None, context], ..Self::NONE }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'a>(pub(crate) &'a dyn Object);
+
+impl Debug for Row<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct(self.0.own_schema().type_name).finish_non_exhaustive()
+    }
+}
+
+impl PartialEq for Row<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::addr_eq(self.0, other.0)
+    }
+}
+
+impl Eq for Row<'_> {}
+
+/// Room for a row's ids as text, so that a check of a row allocates nothing.
+#[derive(Default)]
+pub(crate) struct IdBuffers {
+    entity: ArrayString<{ limits::NAME_BYTES }>,
+    parent: ArrayString<{ limits::NAME_BYTES }>,
+    owner: IdBuffer,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,59 +118,210 @@ impl<E> Location<E> {
 }
 
 impl<'a> Target<'a> {
+    const fn at(location: Location<&'a str>) -> Self {
+        Self { ids: TargetIds { location, parent: None, owner: None }, inputs: Inputs::NONE }
+    }
+
     /// No entity: only system roles count.
     pub const fn system() -> Self {
-        Self { location: Location::System, owner: None }
+        Self::at(Location::System)
     }
 
     /// The entity `type:id`, which need not be registered.
     pub const fn entity(entity: &'a str) -> Self {
-        Self { location: Location::Entity(entity), owner: None }
+        Self::at(Location::Entity(entity))
     }
 
-    /// Any scope and any condition. This is for menus and list routes: it does not say that the
-    /// user may act on any one object.
+    /// Any scope and [any object](Self::any_object). This is for menus and list routes: it does not
+    /// say that the user may act on any one object.
     pub const fn anywhere() -> Self {
-        Self { location: Location::Anywhere, owner: None }
+        Self::at(Location::Anywhere)
     }
 
     /// Names the owner of the host's object, which `own` grants compare with the user.
     #[must_use]
-    pub const fn owned_by(self, owner: &'a str) -> Self {
-        Self { owner: Some(owner), ..self }
+    pub const fn owned_by(mut self, owner: &'a str) -> Self {
+        self.ids.owner = Some(owner);
+        self
+    }
+
+    /// Says that the entity is an object under `parent`, which stands in for its stored parents. So
+    /// an object needs no record until it is [shared](crate::Manager::share).
+    #[must_use]
+    pub const fn under(mut self, parent: &'a str) -> Self {
+        self.ids.parent = Some(parent);
+        self
+    }
+
+    /// Asks whether the permission could be allowed on some object here: `own` grants count, and a
+    /// test of an attribute that is not supplied may come out either way. This is for menus and list
+    /// routes.
+    #[must_use]
+    pub const fn any_object(mut self) -> Self {
+        self.inputs.any_object = true;
+        self
+    }
+
+    /// Gives the values of `resource.NAME`, as a JSON object. `null` is absent, and a name that is
+    /// left out is not supplied. Names that the permission's resource does not declare are ignored.
+    /// Beside a row, these come first.
+    #[must_use]
+    pub const fn with_resource(mut self, attributes: &'a serde_json::Value) -> Self {
+        self.inputs.resource = Some(attributes);
+        self
+    }
+
+    /// Gives the values of `context.NAME`, in the same way. They come before those of
+    /// [the caller](crate::Acting::with_context).
+    #[must_use]
+    pub const fn with_context(mut self, attributes: &'a serde_json::Value) -> Self {
+        self.inputs.contexts[0] = Some(attributes);
+        self
     }
 
     /// A target as files write it: no entity, an entity, or `*` for anywhere.
     pub(crate) fn written(place: Option<&'a str>, owner: Option<&'a str>) -> Self {
-        let location = match place {
-            None => Location::System,
-            Some("*") => Location::Anywhere,
-            Some(entity) => Location::Entity(entity),
+        let mut target = match place {
+            None => Self::system(),
+            Some("*") => Self::anywhere(),
+            Some(entity) => Self::entity(entity),
         };
-        Self { location, owner }
+        target.ids.owner = owner;
+        target
     }
 
+    #[inline(always)]
+    pub(crate) fn with_callers_context(mut self, context: Option<&'a serde_json::Value>) -> Self {
+        self.inputs.contexts[1] = context;
+        self
+    }
+
+    /// Its location and owner, if it has nothing else.
+    #[inline(always)]
+    pub(crate) fn plain(&self) -> Option<(Location<&'a str>, Option<&'a str>)> {
+        let Inputs { any_object, row, resource, contexts: [own, callers] } = &self.inputs;
+        let has_more = *any_object
+            || self.ids.parent.is_some()
+            || row.is_some()
+            || resource.or(*own).or(*callers).is_some();
+        (!has_more).then_some((self.ids.location, self.ids.owner))
+    }
+
+    /// Its ids, or its row's. They are not validated.
     #[inline]
-    pub(crate) fn is_owned_by(&self, user: &str) -> bool {
-        self.owner == Some(user)
+    pub(crate) fn ids_in<'b>(
+        &self,
+        buffers: &'b mut IdBuffers,
+    ) -> Result<TargetIds<&'b str, &'b str>, Problem>
+    where
+        'a: 'b,
+    {
+        let mut ids: TargetIds<&str, &str> = self.ids;
+        if let Some(row) = self.inputs.row {
+            let schema = row.0.own_schema();
+            if let Some(entity) = row.entity(schema.entity, &mut buffers.entity)? {
+                ids.location = Location::Entity(entity);
+                ids.parent = ids.parent.or(row.entity(schema.parent, &mut buffers.parent)?);
+            }
+            if let Some(field) = schema.owner {
+                ids.owner = ids.owner.or(row.id(field, &mut buffers.owner)?);
+            }
+        }
+        if ids.parent.is_some() && ids.location.entity().is_none() {
+            return Err(Problem::invalid(
+                "only an entity can be under another; name the object too",
+            ));
+        }
+        Ok(ids)
     }
 
-    pub(crate) fn entity_id(&self) -> Result<Option<EntityId>, Problem> {
-        let entity = self.location.entity().map(EntityId::from);
-        entity.as_ref().map(EntityId::validate).transpose()?;
-        Ok(entity)
+    /// Its ids, or its row's, with the entities validated.
+    pub(crate) fn ids(&self) -> Result<TargetIds, Problem> {
+        let mut buffers = IdBuffers::default();
+        let TargetIds { location, parent, owner } = self.ids_in(&mut buffers)?;
+        let ids = TargetIds {
+            location: location.map(EntityId::from),
+            parent: parent.map(EntityId::from),
+            owner: owner.map(UserId::from),
+        };
+        ids.entities().try_for_each(EntityId::validate)?;
+        Ok(ids)
     }
 }
 
-/// `system-wide`, `anywhere` or `in org:acme`, and then the owner.
+impl TargetIds {
+    pub(crate) fn at(location: Location<EntityId>) -> Self {
+        Self { location, parent: None, owner: None }
+    }
+
+    /// The entity, and the parent that it is under.
+    pub(crate) fn entities(&self) -> impl Iterator<Item = &EntityId> {
+        self.location.as_ref().entity().into_iter().chain(&self.parent)
+    }
+}
+
+impl<'a> Row<'a> {
+    /// `None` if the field is absent.
+    #[inline]
+    fn id<'b>(
+        self,
+        field: ObjectField,
+        buffer: &'b mut IdBuffer,
+    ) -> Result<Option<&'b str>, Problem>
+    where
+        'a: 'b,
+    {
+        match self.0.field(field.index).map(|value| value.0) {
+            Some(Value::Absent) => Ok(None),
+            value => match value.and_then(|value| value.text(buffer)) {
+                Some(id) => Ok(Some(id)),
+                None => Err(self.bad_id(field, "is not an integer, a UUID or text")),
+            },
+        }
+    }
+
+    #[inline]
+    fn entity<'b>(
+        self,
+        field: Option<(&str, ObjectField)>,
+        buffer: &'b mut ArrayString<{ limits::NAME_BYTES }>,
+    ) -> Result<Option<&'b str>, Problem> {
+        let Some((entity_type, field)) = field else { return Ok(None) };
+        let mut digits = IdBuffer::new();
+        let Some(id) = self.id(field, &mut digits)? else { return Ok(None) };
+        let written =
+            [entity_type, ":", id].into_iter().try_for_each(|part| buffer.try_push_str(part));
+        written.map_err(|_| self.bad_id(field, "is too long"))?;
+        Ok(Some(buffer))
+    }
+
+    #[cold]
+    fn bad_id(self, field: ObjectField, cause: &str) -> Problem {
+        let type_name = self.0.own_schema().type_name;
+        Problem::invalid(format!("the id in the field `{}` of `{type_name}` {cause}", field.name))
+    }
+}
+
+/// `system-wide`, `anywhere` or `in org:acme`, and then the parent and the owner.
 impl Display for Target<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.location {
+        let mut buffers = IdBuffers::default();
+        let TargetIds { location, parent, owner } = self.ids_in(&mut buffers).unwrap_or(self.ids);
+        match location {
             Location::System => f.write_str("system-wide"),
             Location::Entity(entity) => write!(f, "in {entity}"),
             Location::Anywhere => f.write_str("anywhere"),
         }?;
-        self.owner.iter().try_for_each(|owner| write!(f, ", owned by {owner}"))
+        parent.iter().try_for_each(|parent| write!(f, " under {parent}"))?;
+        owner.iter().try_for_each(|owner| write!(f, ", owned by {owner}"))?;
+        if self.inputs.any_object { f.write_str(", on any object") } else { Ok(()) }
+    }
+}
+
+impl<'a, T: Object> From<&'a T> for Target<'a> {
+    #[inline]
+    fn from(row: &'a T) -> Self {
+        Self { inputs: Inputs { row: Some(Row(row)), ..Inputs::NONE }, ..Self::system() }
     }
 }
 

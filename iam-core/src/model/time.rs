@@ -22,6 +22,24 @@ impl Micros {
     }
 }
 
+/// The time of a decision, which is read only where an answer depends on it.
+pub(crate) trait Time: Copy {
+    fn now(self) -> Micros;
+
+    /// Whether what ends at `end` still counts.
+    #[inline(always)]
+    fn is_ahead(self, end: Micros) -> bool {
+        end > self.now()
+    }
+}
+
+impl Time for Micros {
+    #[inline(always)]
+    fn now(self) -> Micros {
+        self
+    }
+}
+
 #[cfg(feature = "accounts")]
 impl Micros {
     const IN_A_SECOND: i64 = 1_000_000;

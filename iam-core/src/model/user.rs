@@ -1,8 +1,9 @@
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 use serde::{Deserialize, Serialize};
 
-use super::UserId;
+use super::{Attribute, Attributes, Name, UserId, attribute};
 
 /// The status of a user's account. Only an active user is ever allowed anything.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
@@ -46,12 +47,19 @@ pub struct User {
     pub(crate) id: UserId,
     pub(crate) status: UserStatus,
     pub(crate) email: Option<String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) attributes: Attributes,
 }
 
 impl User {
     /// An active user.
     pub fn new(id: impl Into<UserId>) -> Self {
-        Self { id: id.into(), status: UserStatus::Active, email: None }
+        Self {
+            id: id.into(),
+            status: UserStatus::Active,
+            email: None,
+            attributes: Attributes::new(),
+        }
     }
 
     /// Their id.
@@ -80,6 +88,18 @@ impl User {
     #[must_use]
     pub fn with_email(mut self, email: impl Into<String>) -> Self {
         self.email = Some(email.into());
+        self
+    }
+
+    /// The values of their declared attributes, which conditions read.
+    pub fn attributes(&self) -> &BTreeMap<Name, serde_json::Value> {
+        &self.attributes
+    }
+
+    /// Sets one of [`Self::attributes`], or removes it if `value` is `None`.
+    #[must_use]
+    pub fn with_attribute(mut self, name: impl Into<Name>, value: impl Attribute) -> Self {
+        attribute::set(&mut self.attributes, name.into(), &value);
         self
     }
 }

@@ -277,7 +277,7 @@ async fn authorize_change<'a>(
         return Err(forbidden(format!("only a superuser manages a client that {capability}")));
     }
     if let Some(lack) =
-        scopes.find(|scope| draft.base.declares(scope) && !caller.has(&[scope], &[], Micros::NEVER))
+        scopes.find(|scope| draft.base.declares(scope) && !caller.holds_system_wide(scope))
     {
         return Err(forbidden(format!(
             "this client could act with {}, which you do not hold system-wide",

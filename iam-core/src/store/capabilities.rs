@@ -12,6 +12,9 @@ pub struct Capabilities {
     /// It takes [`Write::PutFeatureLevel`](super::Write::PutFeatureLevel), and returns the level in
     /// [`Definitions`](super::Definitions). An entity type's `id_format` and `id_source` need this.
     pub feature_level: bool,
+    /// It takes the writes of named conditions and deny rules, and keeps attributes, `when`,
+    /// `sees_private`, and private entities and objects. These also need `feature_level`.
+    pub conditions: bool,
 }
 
 impl FeatureLevel {

@@ -2,8 +2,8 @@ use std::collections::HashSet;
 
 use super::{AuditField, AuditRecord, Heartbeat, Swap, Topic};
 use crate::model::{
-    Assignment, AssignmentKey, CommitId, Entity, EntityId, EntityType, FeatureLevel, Name,
-    Resource, Revision, Role, RoleKey, Scope, Settings, User, UserId,
+    Assignment, AssignmentKey, CommitId, DenyRule, Entity, EntityId, EntityType, FeatureLevel,
+    Name, NamedCondition, Resource, Revision, Role, RoleKey, Scope, Settings, User, UserId,
 };
 
 /// One commit.
@@ -83,6 +83,15 @@ pub enum Write {
     ///
     /// Store it so that older versions of the store's own code fail to read the catalogue from then on.
     PutFeatureLevel(FeatureLevel),
+    /// Puts a named condition. Only a store that [declares it](super::Capabilities) is sent this, or
+    /// the next three.
+    PutCondition(Box<NamedCondition>),
+    /// Deletes a named condition.
+    DeleteCondition(Name),
+    /// Puts a deny rule.
+    PutDenyRule(Box<DenyRule>),
+    /// Deletes a deny rule.
+    DeleteDenyRule(Name),
 }
 
 /// A range of the change log.

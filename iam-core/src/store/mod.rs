@@ -44,7 +44,8 @@ pub use query::{AssignmentFilter, EntityFilter, RoleFilter, Wanted};
 
 #[doc(hidden)]
 pub use crate::{
-    decide::{Held, Predicate, Visibility},
+    condition::{AttributeRef, Formula, Literal, Operand, Operator, RowTest, Source},
+    decide::{Clause, Held, Rows, Targets, Visibility},
     model::Hierarchy,
 };
 pub use topic::Topic;

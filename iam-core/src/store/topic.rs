@@ -22,6 +22,7 @@ impl Topic {
     pub(crate) const ANY_ASSIGNMENT: Self = Self(3);
     /// Invitations and role requests.
     pub(crate) const ANY_OFFER: Self = Self(4);
+    pub(crate) const ANY_USER_ATTRIBUTE: Self = Self(5);
 
     /// The three highest bits are `001` in the id of a commit, and in no other topic.
     const COMMIT_ID_BITS: u32 = 61;
@@ -74,7 +75,8 @@ impl Topic {
         Self::named(b'e', &[entity])
     }
 
-    /// Which entities and roles point to an entity: as a parent, a share or under `within`.
+    /// Which entities and roles point to an entity: as a parent, a share or under `within`. For an
+    /// object, also its assignments.
     pub(crate) fn links_to(entity: &EntityId) -> Self {
         Self::named(b'l', &[entity])
     }

@@ -226,8 +226,7 @@ impl<'a> Accounts<'a> {
 
     async fn system_roles(self, user: &UserId, now: Micros) -> Result<Vec<Name>> {
         let loaded = self.iam.cache.load(user, Location::System).await?;
-        let held =
-            loaded.bindings.roles(|end| end > now).filter(|(place, _)| **place == Place::System);
+        let held = loaded.bindings.roles(now).filter(|(place, _)| **place == Place::System);
         let names = std::collections::BTreeSet::from_iter(held.map(|(_, name)| name));
         let mut bytes = 0;
         let fitting = names.into_iter().take_while(|name| {

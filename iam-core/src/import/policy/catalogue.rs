@@ -7,11 +7,13 @@ use crate::model::{
     AccessType, EntityType, IdFormat, IdSource, Name, Resource, Role, RoleHome, RoleKey, Scope,
 };
 
-const ROLE_KEYS: [&str; 12] = [
+const ROLE_KEYS: [&str; 14] = [
     "description",
     "permissions",
     "own",
     "within",
+    "when",
+    "sees_private",
     "includes",
     "assigns",
     "active",
@@ -57,12 +59,13 @@ impl Reader<'_> {
         let fields = self.fields(
             entry,
             Item::Resource(plain.name.clone()),
-            &["description", "path", "actions"],
+            &["description", "path", "actions", "attributes"],
         )?;
         let resource = Resource {
             description: self.text(&fields, "description"),
             path: self.text(&fields, "path"),
             actions: self.names(&fields, "actions").unwrap_or(plain.actions),
+            attributes: self.declarations(&fields, "attributes"),
             locked: true,
             ..plain
         };
@@ -102,10 +105,20 @@ impl Reader<'_> {
         let fields = self.fields(
             entry,
             Item::EntityType(name.clone()),
-            &["description", "level", "parents", "creator_role", "id_format", "id_source", "roles"],
+            &[
+                "description",
+                "level",
+                "parents",
+                "creator_role",
+                "id_format",
+                "id_source",
+                "attributes",
+                "roles",
+            ],
         )?;
         let formats = IdFormat::ALL.map(|format| (format.spelling(), format));
         let sources = IdSource::ALL.map(|source| (source.spelling(), source));
+        let (attributes, tenant_editable) = self.entity_declarations(&fields);
         let entity_type = EntityType {
             name: name.clone(),
             description: self.text(&fields, "description"),
@@ -114,6 +127,8 @@ impl Reader<'_> {
             id_source: self.one_of(&fields, "id_source", &sources).unwrap_or_default(),
             parents: self.names(&fields, "parents").unwrap_or_default(),
             creator_role: self.text(&fields, "creator_role").map(Name::from),
+            attributes,
+            tenant_editable,
             locked: true,
         };
         self.read_roles(&fields, &RoleHome::EntityType(name.clone()));
@@ -150,6 +165,8 @@ impl Reader<'_> {
             keep_one: self.flag(&fields, "keep_one").unwrap_or_default(),
             requestable: self.flag(&fields, "requestable").unwrap_or_default(),
             on_signup: self.flag(&fields, "on_signup").unwrap_or_default(),
+            when: self.grant_conditions(&fields),
+            sees_private: self.flag(&fields, "sees_private").unwrap_or_default(),
             // Custom roles are data, so their tenant can still edit them.
             locked: key.home.entity().is_none(),
             ..Role::new(key.clone())

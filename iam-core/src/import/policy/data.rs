@@ -1,17 +1,14 @@
-//! The sections that only an import loads, and the tests.
-
-use std::collections::BTreeMap;
+//! The sections that only an import loads.
 
 use chrono::{DateTime, Utc};
 use toml::de::DeValue;
 
-use super::reader::{Entry, Fields, Reader, integer};
-use crate::import::document::{EntityPatch, Expectation, UserPatch, agree, declare, test_site};
+use super::attributes::text_or_integer;
+use super::reader::{Entry, Fields, Reader};
+use crate::import::document::{EntityPatch, UserPatch, agree, declare};
 use crate::import::times::read_time;
 use crate::manage::Item;
-use crate::model::{
-    Assignment, AssignmentKey, EntityId, Name, Place, RoleHome, Subject, UserStatus,
-};
+use crate::model::{Assignment, AssignmentKey, EntityId, Place, RoleHome, Subject, UserStatus};
 
 impl Reader<'_> {
     pub(super) fn read_data(&mut self, root: &Fields<'_>) {
@@ -20,26 +17,24 @@ impl Reader<'_> {
         for table in self.tables(root, "assign") {
             self.read_assignment(table);
         }
-        for table in self.tables(root, "test") {
-            self.read_test(table);
-        }
     }
 
-    fn tables<'v>(&mut self, root: &Fields<'v>, key: &str) -> Vec<Entry<'v>> {
+    pub(super) fn tables<'v>(&mut self, root: &Fields<'v>, key: &str) -> Vec<Entry<'v>> {
         let expected = format!("a list of tables, each headed `[[{key}]]`");
         root.get(key).map(|entry| self.elements(entry, &expected)).unwrap_or_default()
     }
 
     fn read_entity(&mut self, entry: Entry<'_>) -> Option<bool> {
         let id = EntityId::from(entry.key);
-        let keys = ["name", "parents", "shared_with", "disabled", "attributes", "roles"];
+        let keys = ["name", "parents", "shared_with", "disabled", "private", "attributes", "roles"];
         let fields = self.fields(entry, Item::Entity(id.clone()), &keys)?;
         let patch = EntityPatch {
             name: self.text(&fields, "name"),
             parents: self.names(&fields, "parents"),
             shared_with: self.names(&fields, "shared_with"),
             disabled: self.flag(&fields, "disabled"),
-            attributes: fields.get("attributes").map(|_| self.read_attributes(&fields)),
+            private: self.flag(&fields, "private"),
+            attributes: self.entity_values(&fields),
         };
         self.read_roles(&fields, &RoleHome::Entity(id.clone()));
         Some(agree(
@@ -48,26 +43,9 @@ impl Reader<'_> {
         ))
     }
 
-    fn read_attributes(&mut self, fields: &Fields<'_>) -> BTreeMap<Name, String> {
-        let as_text = |value: &DeValue<'_>| match value {
-            DeValue::Boolean(flag) => Some(flag.to_string()),
-            DeValue::Float(number) => Some(number.as_str().to_owned()),
-            DeValue::Datetime(time) => Some(time.to_string()),
-            other => text_or_integer(other),
-        };
-        let mut attributes = BTreeMap::new();
-        for entry in self.entries(fields, "attributes") {
-            self.note(fields.item.value("attributes", entry.key), entry.offset);
-            attributes.extend(
-                self.typed(entry, "text or a number", as_text)
-                    .map(|value| (entry.key.into(), value)),
-            );
-        }
-        attributes
-    }
-
     fn read_user(&mut self, entry: Entry<'_>) -> Option<bool> {
-        let fields = self.fields(entry, Item::User(entry.key.into()), &["status", "email"])?;
+        let fields =
+            self.fields(entry, Item::User(entry.key.into()), &["status", "email", "attributes"])?;
         let statuses = UserStatus::ALL.map(|status| (status.spelling(), status));
         let status = self.text(&fields, "status").zip(fields.get("status"));
         let patch = UserPatch {
@@ -75,13 +53,14 @@ impl Reader<'_> {
                 self.choice("status", &word, at.value.span().start, &statuses)
             }),
             email: self.text(&fields, "email"),
+            attributes: self.values(&fields, "attributes").unwrap_or_default(),
         };
         Some(declare(&mut self.contents.users, entry.key.into(), patch))
     }
 
     fn read_assignment(&mut self, table: Entry<'_>) -> Option<()> {
-        let keys = ["user", "members_of", "everyone", "role", "in", "until"];
-        let fields = self.fields(table, Item::Settings, &keys)?;
+        let keys = ["user", "members_of", "everyone", "role", "in", "until", "attributes"];
+        let mut fields = self.fields(table, Item::Settings, &keys)?;
         let subject = self.read_subject(&fields);
         let role = self.required(&fields, "role", |reader| reader.text(&fields, "role"));
         let place = match fields.get("in") {
@@ -100,6 +79,12 @@ impl Reader<'_> {
                 .get(key)
                 .into_iter()
                 .for_each(|entry| self.note(item.field(field), entry.value.span().start));
+        }
+        fields.item = item;
+        if let Some(values) = self.values(&fields, "attributes")
+            && !declare(&mut self.contents.assignment_values, key.clone(), values)
+        {
+            self.report(fields.offset, "another table gives this assignment other attributes");
         }
         self.contents.assign(Assignment::new(key, until));
         Some(())
@@ -130,56 +115,7 @@ impl Reader<'_> {
         read_time(&text).map_err(|message| self.report(entry.value.span().start, message)).ok()
     }
 
-    fn read_test(&mut self, table: Entry<'_>) -> Option<()> {
-        let fields =
-            self.fields(table, Item::Settings, &["user", "in", "owner", "allow", "deny"])?;
-        let user = self.required(&fields, "user", |reader| reader.user_id(&fields, "user"));
-        let (place, owner) = (self.text(&fields, "in"), self.user_id(&fields, "owner"));
-        let mut expected = Vec::new();
-        for (key, allow) in [("allow", true), ("deny", false)] {
-            let names = fields.get(key).map(|list| self.names_in(list, &fields.item, key));
-            expected
-                .extend(names.into_iter().flatten().map(|(name, offset)| (name, offset, allow)));
-        }
-        if expected.is_empty() {
-            self.report(
-                fields.offset,
-                "this test has no permission under `allow` or `deny`, and so cannot fail",
-            );
-        }
-        for (permission, offset, allow) in expected {
-            self.note(test_site(permission), offset);
-            let (user, permission, origin) =
-                (user.clone()?, permission.to_owned(), self.origin(offset));
-            self.contents.tests.push(Expectation {
-                user,
-                permission,
-                place: place.clone(),
-                owner: owner.clone(),
-                allow,
-                origin,
-            });
-        }
-        Some(())
-    }
-
-    fn user_id(&mut self, fields: &Fields<'_>, key: &'static str) -> Option<String> {
+    pub(super) fn user_id(&mut self, fields: &Fields<'_>, key: &'static str) -> Option<String> {
         self.field(fields, key, "a user id", text_or_integer)
     }
-
-    fn required<T>(
-        &mut self,
-        fields: &Fields<'_>,
-        key: &str,
-        read: impl FnOnce(&mut Self) -> Option<T>,
-    ) -> Option<T> {
-        if fields.get(key).is_none() {
-            self.report(fields.offset, format!("this table lacks `{key}`"));
-        }
-        read(self)
-    }
-}
-
-fn text_or_integer(value: &DeValue<'_>) -> Option<String> {
-    value.as_str().map(str::to_owned).or_else(|| integer(value).map(|number| number.to_string()))
 }

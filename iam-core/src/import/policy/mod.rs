@@ -1,7 +1,10 @@
 //! The policy file.
 
+mod attributes;
 mod catalogue;
+mod conditions;
 mod data;
+mod expectations;
 mod reader;
 
 use toml::de::DeTable;
@@ -11,13 +14,20 @@ use super::text::Text;
 use crate::{Error, Problem, Result, limits};
 use reader::Reader;
 
-const SECTIONS: [&str; 10] = [
+pub(super) use conditions::offset_in_string;
+
+const SECTIONS: [&str; 15] = [
     "one_role",
     "scope_groups",
     "resources",
     "scopes",
     "entity_types",
     "roles",
+    "user_attributes",
+    "assignment_attributes",
+    "context_attributes",
+    "conditions",
+    "deny",
     "entities",
     "users",
     "assign",
@@ -43,6 +53,8 @@ pub(super) fn read(
     let mut reader = Reader::new(text, file, contents, warnings);
     let root = reader.root(root.get_ref(), &SECTIONS);
     reader.read_catalogue(&root);
+    reader.read_conditions(&root);
     reader.read_data(&root);
+    reader.read_tests(&root);
     Ok(reader.into_problems())
 }

@@ -10,8 +10,17 @@ use crate::wording::{Quoted, did_you_mean, is_odd_space, quoted_list};
 use crate::{Problem, limits};
 
 /// The keys whose values need no declaration, so a mistyped one would cause no error.
-const NAMING: [&str; 8] =
-    ["user", "owner", "members_of", "in", "actions", "parents", "shared_with", "scope_groups"];
+const NAMING: [&str; 9] = [
+    "user",
+    "owner",
+    "members_of",
+    "in",
+    "under",
+    "actions",
+    "parents",
+    "shared_with",
+    "scope_groups",
+];
 
 pub(super) type Value<'v> = &'v Spanned<DeValue<'v>>;
 
@@ -139,6 +148,29 @@ impl<'a> Reader<'a> {
             .map(|(key, value)| Entry { key: key.get_ref(), offset: key.span().start, value })
             .inspect(|entry| self.warn_of_odd_space(entry.key, entry.offset))
             .collect()
+    }
+
+    /// As [`Self::entries`], for a table in which validation may find a fault.
+    pub(super) fn noted_entries<'v>(
+        &mut self,
+        fields: &Fields<'v>,
+        key: &'static str,
+    ) -> Vec<Entry<'v>> {
+        let entries = self.entries(fields, key);
+        entries.iter().for_each(|entry| self.note(fields.item.value(key, entry.key), entry.offset));
+        entries
+    }
+
+    pub(super) fn required<T>(
+        &mut self,
+        fields: &Fields<'_>,
+        key: &str,
+        read: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Option<T> {
+        if fields.get(key).is_none() {
+            self.report(fields.offset, format!("this table lacks `{key}`"));
+        }
+        read(self)
     }
 
     /// The elements of an array, each under the array's key.

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::decide::Authority;
 use crate::manage::Draft;
 use crate::model::required::{self, RequiredPermissions};
-use crate::model::{Assignment, AssignmentKey, EntityId, Place, Subject, UserId};
+use crate::model::{Assignment, AssignmentKey, Entity, EntityId, Place, Subject, UserId};
 use crate::wording::Quoted;
 
 const LEAVE: &str = "iam.members:delete";
@@ -43,7 +43,14 @@ impl Draft<'_> {
     ) -> Result<()> {
         self.require(caller, required, &key.place).await?;
         let (before, after) = (self.assignments.stored(key), self.assignments.get(key).cloned());
-        if before.map(Assignment::end) > after.as_ref().map(Assignment::end) {
+        let (old_end, new_end) = (before.map(Assignment::end), after.as_ref().map(Assignment::end));
+        // Other values may give less as well as more, so they count as taking the role and giving it anew.
+        let has_new_values =
+            before.zip(after.as_ref()).is_some_and(|(old, new)| old.attributes != new.attributes);
+        if has_new_values || new_end > old_end {
+            self.refuse_in_object(caller, required, &key.place)?;
+        }
+        if has_new_values || old_end > new_end {
             self.require_dominates_at(caller, &key.subject, &key.place).await?;
             if let (Subject::User(_), Place::Entity(entity)) = (&key.subject, &key.place) {
                 self.require_dominates_members(caller, entity).await?;
@@ -52,6 +59,27 @@ impl Draft<'_> {
         match after {
             Some(assignment) => self.require_may_give(caller, &assignment).await,
             None => Ok(()),
+        }
+    }
+
+    /// The host may have moved an object since its record was made, and then the administrators of its
+    /// old parent have no say in it.
+    pub(super) fn refuse_in_object(
+        &self,
+        caller: &Authority,
+        required: RequiredPermissions,
+        place: &Place,
+    ) -> Result<()> {
+        let is_unplaced = |id: &&EntityId| {
+            self.placed_object.as_ref() != Some(id)
+                && self.entities.get(id).is_some_and(Entity::is_object)
+        };
+        match place.entity().filter(is_unplaced) {
+            Some(id) if !caller.has_system_wide(required) => Err(forbidden(format!(
+                "{} is shared through the application; here a share can only be ended",
+                Quoted(id)
+            ))),
+            _ => Ok(()),
         }
     }
 
@@ -66,7 +94,12 @@ impl Draft<'_> {
         let Some(role) = self.role_at(Version::AsWritten, place, role).await? else {
             return Ok(());
         };
-        self.require_held(caller, ProposedGrant { role: &role, place, until }).await?;
+        let attributes = Some(&assignment.attributes);
+        self.require_held(
+            caller,
+            ProposedGrant { attributes, ..ProposedGrant::new(&role, place, until) },
+        )
+        .await?;
         match (subject, place) {
             (Subject::MembersOf(group), _) => {
                 self.require_may_give_to_group(caller, group, place).await
@@ -99,11 +132,9 @@ impl Draft<'_> {
 
     /// Whether `place` is the whole system, or has an entity above it in common with `entity`.
     async fn is_in_tree_of(&mut self, entity: &EntityId, place: &Place) -> Result<bool> {
-        let (own, other) = (
-            self.scope_path(&entity.into()).await?.ancestors,
-            self.scope_path(place).await?.ancestors,
-        );
-        Ok(*place == Place::System || other.iter().any(|each| own.contains(each)))
+        let (own, other) = (self.scope_path(&entity.into()).await?, self.scope_path(place).await?);
+        let is_common = |(above, _): (&EntityId, _)| own.ancestors().any(|(each, _)| each == above);
+        Ok(*place == Place::System || other.ancestors().any(is_common))
     }
 
     /// To remove a member takes the group's roles from them, so the caller must dominate those. Roles

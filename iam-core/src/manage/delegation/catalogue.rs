@@ -48,11 +48,8 @@ impl Draft<'_> {
             require_superuser(caller, "change the level of a type")?;
         }
         for role in &creator_roles {
-            self.require_held(
-                caller,
-                ProposedGrant { role, place: &Place::System, until: Micros::NEVER },
-            )
-            .await?;
+            self.require_held(caller, ProposedGrant::new(role, &Place::System, Micros::NEVER))
+                .await?;
         }
 
         // A new default permission goes to every role, and wider levels to each role that has `manage`.
@@ -66,9 +63,8 @@ impl Draft<'_> {
                 needed.push(&gone.permission);
             }
         }
-        let is_held = |name: &str| {
-            caller.is_superuser(Micros::NEVER) || caller.has(&[name], &[], Micros::NEVER)
-        };
+        let is_held =
+            |name: &str| caller.is_superuser(Micros::NEVER) || caller.holds_system_wide(name);
         needed.into_iter().find(|name| !is_held(name)).map_or(Ok(()), |missing| {
             let missing = Quoted(missing);
             Err(forbidden(format!(
@@ -85,6 +81,7 @@ impl Draft<'_> {
             role.permissions.contains(permission)
                 || role.own.contains(permission)
                 || role.within.contains_key(permission)
+                || role.when.contains_key(permission)
         }))
     }
 
@@ -123,8 +120,10 @@ impl Draft<'_> {
     }
 
     async fn require_dominates_role(&mut self, caller: &Authority, role: &Role) -> Result<()> {
-        let grant = ProposedGrant { role, place: &role.key.home.managed_at(), until: self.now };
-        if self.missing_permission(caller, grant, Version::AsStored).await?.is_some() {
+        if !self
+            .holds(caller, ProposedGrant::new(role, &role.key.home.managed_at(), self.now))
+            .await?
+        {
             return Err(forbidden(format!("{} grants more than you hold", role.key.in_words())));
         }
         Ok(())
@@ -137,12 +136,14 @@ impl Draft<'_> {
         after: &Role,
     ) -> Result<()> {
         // Some holder may have the role for good, so the caller must hold what it gains for good.
-        let (gained, until) = (gain(before, after), Micros::NEVER);
+        let (mut gained, until) = (gain(before, after), Micros::NEVER);
+        gained.sees_private = self.is_in_seeing_role(Version::AsWritten, after);
         let place = &after.key.home.managed_at();
         for entity in BTreeSet::from_iter(gained.within.values().flatten()) {
             self.require_known(caller, entity).await?;
         }
-        self.require_held(caller, ProposedGrant { role: &gained, place, until }).await?;
+        self.require_held(caller, ProposedGrant::new(&gained, place, until)).await?;
+        self.authorize_new_sight(caller, before, after).await?;
 
         // When a role becomes active again, so do the memberships that it gives.
         match &after.key.home {
@@ -177,7 +178,14 @@ fn changes_besides_roles(old: &Definitions, new: &Definitions) -> Vec<(RequiredP
     let is_locked = old.settings.locked || new.settings.locked;
     let settings =
         (old.settings != new.settings).then_some((required::CATALOGUE.update, is_locked));
-    changes!(resources).chain(changes!(entity_types)).chain(scopes).chain(settings).collect()
+    let rules = (old.conditions != new.conditions || old.deny_rules != new.deny_rules)
+        .then_some((required::CATALOGUE.update, true));
+    changes!(resources)
+        .chain(changes!(entity_types))
+        .chain(scopes)
+        .chain(settings)
+        .chain(rules)
+        .collect()
 }
 
 /// What `after` grants that `before` did not, as a role. It has no name, so that `assigns` cannot
@@ -189,6 +197,7 @@ fn gain(before: Option<&Role>, after: &Role) -> Role {
     gain.superuser &= !old.superuser;
     gain.permissions.retain(|name| !old.permissions.contains(name));
     gain.own.retain(|name| !old.own.contains(name));
+    gain.when.retain(|name, when| old.when.get(name) != Some(when));
     gain.includes.retain(|name| !old.includes.contains(name));
     gain.assigns.retain(|name| !old.assigns.contains(name));
     for (name, entities) in &mut gain.within {
@@ -197,7 +206,7 @@ fn gain(before: Option<&Role>, after: &Role) -> Role {
     gain
 }
 
-fn require_superuser(caller: &Authority, what: &str) -> Result<()> {
+pub(super) fn require_superuser(caller: &Authority, what: &str) -> Result<()> {
     let is_one = caller.is_superuser(Micros::NEVER);
     is_one.then_some(()).ok_or_else(|| forbidden(format!("only a superuser may {what}")))
 }

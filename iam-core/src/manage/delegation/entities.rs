@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::forbidden;
-use super::grants::{ProposedGrant, Version};
+use super::privacy::Roles;
 use crate::decide::Authority;
 use crate::manage::Draft;
 use crate::model::{
-    Assignment, AssignmentKey, Entity, EntityId, Hierarchy, Micros, Place, Role, RoleKey, required,
+    Assignment, AssignmentKey, Entity, EntityId, Hierarchy, Micros, Place, required,
 };
-use crate::store::RoleFilter;
+use crate::store::EntityFilter;
 use crate::wording::Quoted;
 use crate::{Error, ErrorKind, Result, limits};
 
@@ -21,12 +21,7 @@ impl Draft<'_> {
         let Some(caller) = self.caller.clone() else { return Ok(()) };
         let entity_type = self.base.definitions().entity_types.get(entity.id.entity_type());
         let role = entity_type.and_then(|found| found.creator_role.clone());
-        self.require_may_create_under(
-            &caller,
-            &entity.parents,
-            role.is_some() && caller.is_within_boundary(CREATE),
-        )
-        .await?;
+        self.require_may_create_under(&caller, &entity.parents, role.is_some()).await?;
         if let Some(role) = role {
             let key = AssignmentKey::new(&caller.user, role, &entity.id);
             self.assignments.put(key.clone(), Assignment::new(key.clone(), None));
@@ -43,8 +38,9 @@ impl Draft<'_> {
     ) -> Result<()> {
         let on_its_own = parents.is_empty().then_some(Place::System);
         for place in parents.iter().map(Place::from).chain(on_its_own) {
-            let is_self_service =
-                is_open && place.entity().is_none_or(|id| caller.is_member_of(id));
+            let is_self_service = is_open
+                && place.entity().is_none_or(|id| caller.is_member_of(id))
+                && !caller.is_denied(CREATE, &self.scope_path(&place).await?);
             match self.require(caller, required::ENTITIES.create, &place).await {
                 Err(error) if !is_self_service || error.kind() == ErrorKind::Unavailable => {
                     return Err(error);
@@ -69,9 +65,20 @@ impl Draft<'_> {
     ) -> Result<()> {
         let (before, after) = (self.entities.stored(id).cloned(), self.entities.get(id).cloned());
         match (before, after) {
-            (_, None) => {
+            (old, None) => {
                 self.require(caller, required::ENTITIES.delete, &id.into()).await?;
-                self.require_roles_in(caller, std::slice::from_ref(id), self.now).await?;
+                let mut gone = self.find_entities(EntityFilter::LinkedTo(id), None).await?;
+                gone.retain(|each| {
+                    self.entities
+                        .get(each)
+                        .is_some_and(|each| each.object && each.parents.contains(id))
+                });
+                gone.push(id.clone());
+                self.require_roles_in(caller, &gone, self.now).await?;
+                // Without its record, an object under the same parent is private no more.
+                if let Some(old) = old.filter(Entity::is_private) {
+                    self.authorize_ways(caller, &old, &old.clone().with_private(false)).await?;
+                }
                 self.require_creator_role(caller, id).await
             }
             (None, Some(new)) => {
@@ -86,6 +93,7 @@ impl Draft<'_> {
                     self.require_may_create_under(caller, &new.parents, false).await?;
                 }
                 self.authorize_new_id(caller, id).await?;
+                self.authorize_attributes(caller, required::ENTITIES.create, None, &new)?;
                 self.authorize_links(caller, id, &new.shared_with).await
             }
             // An imported file may name an existing parent, and change nothing in it.
@@ -101,7 +109,7 @@ impl Draft<'_> {
             return Ok(());
         };
         let place = &Place::from(id);
-        if self.could_give(caller, (place, &role), place, Micros::NEVER).await? {
+        if self.could_give(caller, &role, place, Micros::NEVER).await? {
             return Ok(());
         }
         Err(forbidden(format!(
@@ -119,10 +127,22 @@ impl Draft<'_> {
     ) -> Result<()> {
         let id = &old.id;
         self.require(caller, required::ENTITIES.update, &id.into()).await?;
-        let shape =
-            |entity: &Entity| (entity.parents.clone(), entity.shared_with.clone(), entity.disabled);
+        self.authorize_attributes(caller, required::ENTITIES.update, Some(old), new)?;
+        let shape = |entity: &Entity| {
+            (
+                entity.parents.clone(),
+                entity.shared_with.clone(),
+                [entity.disabled, entity.private, entity.object],
+            )
+        };
         if shape(old) == shape(new) || caller.is_superuser(Micros::NEVER) {
             return Ok(());
+        }
+        if (old.object || new.object) && !caller.has_system_wide(required::ENTITIES.update) {
+            return Err(forbidden(format!(
+                "the application says where the object {} lies",
+                Quoted(id)
+            )));
         }
         // First, so that an id which nobody has is answered like another tenant's.
         for link in new
@@ -134,7 +154,10 @@ impl Draft<'_> {
         // What follows reads the stored hierarchy, which other edits in the same draft would outdate.
         let others = self.entities.differences().filter(|(other, ..)| *other != id);
         if others.count() + self.written_roles.len() + self.assignments.written().count() > 0 {
-            let message = format!("move, share or disable {} in a change of its own", Quoted(id));
+            let message = format!(
+                "move, share or disable {}, or change its privacy, in a change of its own",
+                Quoted(id)
+            );
             return Err(forbidden(message));
         }
 
@@ -150,6 +173,8 @@ impl Draft<'_> {
         }
         self.authorize_links(caller, id, &(&joined | &(&new.shared_with - &old.shared_with)))
             .await?;
+
+        self.authorize_ways(caller, old, new).await?;
 
         let is_off = |start| self.hierarchy_before().disabled_ancestors(start).next().is_some();
         let (was_off, will_be_off) = (is_off(id), new.disabled || new.parents.iter().any(is_off));
@@ -180,34 +205,19 @@ impl Draft<'_> {
         for link in links {
             self.require_known(caller, link).await?;
         }
-        let (place, already) = (&Place::from(id), self.ancestors(id));
+        let already = self.ancestors(id);
         let above = links.iter().flat_map(|link| self.ancestors(link));
         let gained =
             Vec::from_iter(BTreeSet::from_iter(above.filter(|each| !already.contains(each))));
-        let refusal = || {
-            forbidden(format!(
-                "this would give others a right on {} that you do not hold",
-                Quoted(id)
-            ))
-        };
-        for (home, role) in self.roles_held_in(&gained).await? {
-            if !self.could_give(caller, (&home, &role), place, Micros::NEVER).await? {
-                return Err(refusal());
-            }
+        if self.holds_all_from(caller, &gained, id, Roles::All, Micros::NEVER).await?
+            && self.assigns_named_roles_in(caller, &gained, Micros::NEVER).await?
+        {
+            return Ok(());
         }
-        for entity in &gained {
-            self.load_custom_roles(RoleFilter::Within(entity)).await?;
-        }
-        let listing =
-            self.base.roles().chain(self.custom_roles.current()).filter(|role| role.active);
-        let confined = Vec::from_iter(listing.filter_map(|role| granted_within(role, &gained)));
-        for role in &confined {
-            let grant = ProposedGrant { role, place, until: Micros::NEVER };
-            if self.missing_permission(caller, grant, Version::AsStored).await?.is_some() {
-                return Err(refusal());
-            }
-        }
-        Ok(())
+        Err(forbidden(format!(
+            "this would give others a right on {} that you do not hold",
+            Quoted(id)
+        )))
     }
 
     /// Requires that the caller could give every role that is held in these entities. Returns the
@@ -224,11 +234,10 @@ impl Draft<'_> {
         }
 
         for (place, role) in self.roles_held_in(entities).await? {
-            if !self.could_give(caller, (&place, &role), &place, until).await? {
-                return Err(forbidden(format!(
-                    "someone holds more {} than you do",
-                    place.in_words()
-                )));
+            if !self.could_give(caller, &role, &place, until).await? {
+                let is_known = place.entity().is_none_or(|entity| self.is_known(caller, entity));
+                let there = if is_known { place.in_words() } else { "in a private entity".into() };
+                return Err(forbidden(format!("someone holds more {there} than you do")));
             }
             with_holders.extend(place.entity().cloned());
         }
@@ -237,13 +246,4 @@ impl Draft<'_> {
         }
         Ok(with_holders)
     }
-}
-
-/// What `role` grants within any of `entities`, as a role that grants it always.
-fn granted_within(role: &Role, entities: &[EntityId]) -> Option<Role> {
-    let listed =
-        role.within.iter().filter(|(_, listed)| entities.iter().any(|id| listed.contains(id)));
-    let plain =
-        Role::new(RoleKey::first_of(&role.key.home)).with_permissions(listed.map(|(name, _)| name));
-    (!plain.permissions.is_empty()).then_some(plain)
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 
 use super::forbidden;
 use crate::Result;
-use crate::decide::{Authority, Extent};
+use crate::decide::{Authority, Extent, Terms};
+use crate::graph::Walk;
 use crate::manage::Draft;
 use crate::model::{
-    Assignment, EntityId, Hierarchy, Micros, Name, Place, Role, RoleHome, RoleKey, Subject,
+    Assignment, Attributes, EntityId, Hierarchy, Micros, Name, Place, Role, RoleHome, RoleKey,
+    Subject,
 };
 use crate::store::AssignmentFilter;
 use crate::wording::Quoted;
@@ -27,51 +29,140 @@ pub(super) struct ProposedGrant<'g> {
     pub(super) role: &'g Role,
     pub(super) place: &'g Place,
     pub(super) until: Micros,
+    /// Those of the assignment. `None` if they may be any.
+    pub(super) attributes: Option<&'g Attributes>,
+    /// Whether only the role's permissions come to reach the place, and `has_role` is not affected.
+    pub(super) permissions_only: bool,
+}
+
+impl<'g> ProposedGrant<'g> {
+    pub(super) fn new(role: &'g Role, place: &'g Place, until: Micros) -> Self {
+        Self { role, place, until, attributes: None, permissions_only: false }
+    }
+}
+
+/// What a grant would give, and the caller may not delegate.
+#[derive(Debug)]
+pub(super) enum Missing {
+    Permission(Name),
+    SeesPrivate,
+    /// A role that a condition names.
+    NamedRole(Name),
+}
+
+/// One of the roles that a grant gives, or lets its holder give.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Step {
+    extent: Extent,
+    /// Whether the role is included by another, and not held by itself.
+    is_part: bool,
+    /// Whether the holder has it through the grant itself, with the attributes of that.
+    is_held: bool,
+    /// Whether it gets into private entities through the role that includes or assigns it.
+    passes_private: bool,
 }
 
 impl Draft<'_> {
-    /// A permission that the grant would give, and that the caller may not delegate. That covers the
-    /// role itself, the roles that it includes, and the roles that it assigns.
-    pub(super) async fn missing_permission(
+    /// Looks at the role itself, the roles that it includes, and the roles that it assigns.
+    pub(super) async fn missing(
         &mut self,
         caller: &Authority,
-        ProposedGrant { role, place, until }: ProposedGrant<'_>,
+        grant @ ProposedGrant { role, place, until, .. }: ProposedGrant<'_>,
         version: Version,
-    ) -> Result<Option<Name>> {
+    ) -> Result<Option<Missing>> {
         if caller.is_superuser(until) {
             return Ok(None);
         }
-        let path = self.scope_path(place).await?;
+        let at = &self.scope_path(place).await?;
         self.load_custom_roles_of(Vec::from_iter(role.key.home.entity().cloned())).await?;
+
         // An entity role at the system level stands for that role in every entity of its type.
         let is_everywhere = *place == Place::System && role.key.home != RoleHome::System;
         let extent = if is_everywhere { Extent::Beneath } else { Extent::There };
-        let (mut pending, mut seen) = (vec![(role.clone(), extent)], BTreeSet::new());
-        while let Some((role, extent)) = pending.pop() {
-            if !seen.insert((role.key.clone(), extent))
-                || caller.assigns(&role.key, &path, extent, until)
-            {
+        let first = Step { extent, is_part: false, is_held: true, passes_private: false };
+        let (mut pending, mut seen) = (vec![(role.clone(), first)], BTreeSet::new());
+        while let Some((role, step)) = pending.pop() {
+            if !seen.insert((role.key.clone(), step.clone())) {
                 continue;
             }
-            self.load_entities(role.within.values().flatten().cloned().collect()).await?;
-            if let Some(missing) =
-                caller.missing_permission(&role, &path, until, |entity| self.ancestors(entity))
-            {
-                return Ok(Some(missing));
+            let sees_by_itself = self.sees_private(version, &role);
+            let attributes = grant.attributes.filter(|_| step.is_held);
+            let terms = Terms { at, until, attributes, sees_private: step.passes_private };
+            // Leave to give a role is not leave to take it further than it goes alone.
+            let goes_further = step.is_part && step.passes_private && !sees_by_itself;
+            if !goes_further && caller.assigns(&role.key, step.extent, terms) {
+                continue;
             }
-            let beside = |name: &Name| self.role_in(version, &role.key.home, name);
-            let included = role.includes.iter().filter_map(beside).filter(|part| part.active);
-            pending.extend(included.map(|part| (part.clone(), extent)));
-            pending.extend(role.assigns.iter().filter_map(|entry| {
-                let there = beside(entry).map(|other| (other.clone(), extent));
-                there.or_else(|| {
-                    let (home, name) = entry.split_once('/')?;
-                    let other = self.role_in(version, &RoleHome::EntityType(home.into()), name)?;
-                    Some((other.clone(), Extent::Beneath))
-                })
-            }));
+
+            let terms = Terms { sees_private: step.passes_private || sees_by_itself, ..terms };
+            let counts_names = !(step.is_part || grant.permissions_only && step.is_held);
+            if let Some(named) = self.named_part(version, &role).filter(|_| counts_names) {
+                return Ok(Some(Missing::NamedRole(named.clone())));
+            }
+            if sees_by_itself && !caller.sees_private(terms) {
+                return Ok(Some(Missing::SeesPrivate));
+            }
+            self.load_entities(role.within.values().flatten().cloned().collect()).await?;
+            if let Some(permission) =
+                caller.missing_permission(&role, terms, |id| self.path_to(&id.into()))
+            {
+                return Ok(Some(Missing::Permission(permission)));
+            }
+            pending.extend(self.next_steps(version, &role, &step, terms.sees_private));
         }
         Ok(None)
+    }
+
+    fn next_steps(
+        &self,
+        version: Version,
+        role: &Role,
+        step: &Step,
+        sees_private: bool,
+    ) -> Vec<(Role, Step)> {
+        let beside = |name: &Name| self.role_in(version, &role.key.home, name);
+        let included = role.includes.iter().filter_map(beside).filter(|part| part.active);
+        let included = included.map(|part| {
+            (part, Step { is_part: true, passes_private: sees_private, ..step.clone() })
+        });
+
+        let assigned = role.assigns.iter().filter_map(|entry| {
+            let (other, extent) =
+                beside(entry).map(|other| (other, step.extent)).or_else(|| {
+                    let (home, name) = entry.split_once('/')?;
+                    Some((
+                        self.role_in(version, &RoleHome::EntityType(home.into()), name)?,
+                        Extent::Beneath,
+                    ))
+                })?;
+            let passes_private = sees_private && extent == Extent::Beneath;
+            Some((other, Step { extent, is_part: false, is_held: false, passes_private }))
+        });
+        included.chain(assigned).map(|(role, step)| (role.clone(), step)).collect()
+    }
+
+    /// The role, and the active roles that it includes.
+    pub(super) fn parts<'r>(&'r self, version: Version, role: &'r Role) -> Vec<&'r Role> {
+        let find = |name: &Name| {
+            if name == role.name() {
+                Some(role)
+            } else {
+                self.role_in(version, &role.key.home, name).filter(|part| part.active)
+            }
+        };
+        let names =
+            Walk::new(role.name(), |name| find(name).into_iter().flat_map(|part| &part.includes));
+        names.nodes().filter_map(find).collect()
+    }
+
+    pub(super) fn sees_private(&self, version: Version, role: &Role) -> bool {
+        self.parts(version, role).iter().any(|part| part.sees_private)
+    }
+
+    /// The role or one that it includes, if a condition names that.
+    pub(super) fn named_part<'r>(&'r self, version: Version, role: &'r Role) -> Option<&'r Name> {
+        let mut parts = self.parts(version, role).into_iter();
+        parts.find(|part| self.base.is_named_by_condition(&part.key)).map(Role::name)
     }
 
     pub(super) async fn require_held(
@@ -79,32 +170,60 @@ impl Draft<'_> {
         caller: &Authority,
         grant: ProposedGrant<'_>,
     ) -> Result<()> {
-        let Some(missing) = self.missing_permission(caller, grant, Version::AsWritten).await?
-        else {
+        let Some(missing) = self.missing(caller, grant, Version::AsWritten).await? else {
             return Ok(());
         };
         let for_now = ProposedGrant { until: self.now, ..grant };
-        let how = match self.missing_permission(caller, for_now, Version::AsWritten).await? {
-            Some(_) => "on all that it would reach",
-            None => "for as long; give it an end no later than your own",
+        let is_about_time = self.missing(caller, for_now, Version::AsWritten).await?.is_none();
+        let (what, how) = match missing {
+            Missing::Permission(name) => (Quoted(&name).to_string(), "on all that it would reach"),
+            Missing::SeesPrivate => ("`sees_private`".into(), "there"),
+            Missing::NamedRole(name) if is_about_time => {
+                (format!("the right to give {}", Quoted(&name)), "")
+            }
+            Missing::NamedRole(name) => {
+                let name = Quoted(&name);
+                return Err(forbidden(format!(
+                    "a condition names the role {name}, so it, and any role that includes it, is given only through `assigns` or by a superuser"
+                )));
+            }
         };
-        let (missing, place) = (Quoted(&missing), grant.place.in_words());
-        Err(forbidden(format!("this would grant {missing} {place}, which you do not hold {how}")))
+        let how =
+            if is_about_time { "for as long; give it an end no later than your own" } else { how };
+        Err(forbidden(format!(
+            "this would grant {what} {}, which you do not hold {how}",
+            grant.place.in_words()
+        )))
     }
 
-    /// Whether the caller could give the stored role `name` of `home` at `place`. Anyone could give an
-    /// inactive role, as it grants nothing.
+    /// The stored role of this name there, unless it is inactive. Anyone could give one that is, as it
+    /// grants nothing.
+    pub(super) async fn active_role_at(
+        &mut self,
+        place: &Place,
+        name: &Name,
+    ) -> Result<Option<Role>> {
+        Ok(self.role_at(Version::AsStored, place, name).await?.filter(|role| role.active))
+    }
+
+    /// Whether the caller could give the stored role of this name there, with any attributes.
     pub(super) async fn could_give(
         &mut self,
         caller: &Authority,
-        (home, name): (&Place, &Name),
+        name: &Name,
         place: &Place,
         until: Micros,
     ) -> Result<bool> {
-        let role = self.role_at(Version::AsStored, home, name).await?;
-        let Some(role) = role.filter(|role| role.active) else { return Ok(true) };
-        let grant = ProposedGrant { role: &role, place, until };
-        Ok(self.missing_permission(caller, grant, Version::AsStored).await?.is_none())
+        let Some(role) = self.active_role_at(place, name).await? else { return Ok(true) };
+        self.holds(caller, ProposedGrant::new(&role, place, until)).await
+    }
+
+    pub(super) async fn holds(
+        &mut self,
+        caller: &Authority,
+        grant: ProposedGrant<'_>,
+    ) -> Result<bool> {
+        Ok(self.missing(caller, grant, Version::AsStored).await?.is_none())
     }
 
     pub(crate) async fn active_roles_at(&mut self, place: &Place) -> Result<Vec<Role>> {
@@ -116,9 +235,13 @@ impl Draft<'_> {
         let (roles, mut held) = (self.active_roles_at(place).await?, Vec::new());
         let Some(caller) = self.caller.clone() else { return Ok(roles) };
         for role in roles {
-            let grant = ProposedGrant { role: &role, place, until: self.now };
-            if self.missing_permission(&caller, grant, Version::AsStored).await?.is_none() {
-                held.push(role);
+            for attributes in [None].into_iter().chain(caller.held_attributes.iter().map(Some)) {
+                let grant =
+                    ProposedGrant { attributes, ..ProposedGrant::new(&role, place, self.now) };
+                if self.holds(&caller, grant).await? {
+                    held.push(role);
+                    break;
+                }
             }
         }
         Ok(held)
@@ -131,13 +254,11 @@ impl Draft<'_> {
         assignments: &[Assignment],
         until: Micros,
     ) -> Result<bool> {
-        for assignment in assignments {
-            let (key, end) = (&assignment.key, assignment.end());
-            if end > self.now
-                && !self
-                    .could_give(caller, (&key.place, &key.role), &key.place, end.min(until))
-                    .await?
-            {
+        for held @ Assignment { key, attributes, .. } in assignments {
+            let role = self.active_role_at(&key.place, &key.role).await?;
+            let Some(role) = role.filter(|_| held.end() > self.now) else { continue };
+            let grant = ProposedGrant::new(&role, &key.place, held.end().min(until));
+            if !self.holds(caller, ProposedGrant { attributes: Some(attributes), ..grant }).await? {
                 return Ok(false);
             }
         }

@@ -66,8 +66,7 @@ impl Draft<'_> {
         let Some(declared) = self.definitions().entity_types.get(entity_type) else {
             return Ok(());
         };
-        if declared.id_source == IdSource::User
-            || caller.has(required::ENTITIES.create, &[], self.now)
+        if declared.id_source == IdSource::User || caller.has_system_wide(required::ENTITIES.create)
         {
             return Ok(());
         }

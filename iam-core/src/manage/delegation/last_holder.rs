@@ -10,8 +10,8 @@ use super::holders::{Counted, Protected};
 use crate::manage::Draft;
 use crate::manage::overlay::differences;
 use crate::model::{
-    Assignment, AssignmentKey, EntityId, Micros, Name, Place, Role, RoleHome, Subject, UserStatus,
-    required,
+    Assignment, AssignmentKey, EntityId, Hierarchy, Micros, Name, Place, Role, RoleHome, Subject,
+    UserStatus, required,
 };
 use crate::store::{AssignmentFilter, EntityFilter, Topic};
 use crate::wording::Quoted;
@@ -128,12 +128,12 @@ impl Draft<'_> {
 
     /// One who disables an entity by a right that is held in it could never enable it again.
     async fn refuse_lock_out(&mut self, id: &EntityId, under: &[EntityId]) -> Result<()> {
-        let above = Vec::from_iter(self.ancestors(id).into_iter().filter(|each| each != id));
-        if self
-            .caller
-            .as_ref()
-            .is_none_or(|caller| caller.has(required::ENTITIES.update, &above, self.now))
-        {
+        let parents = self.hierarchy_before().parents(id).map(Place::from);
+        let above =
+            Vec::from_iter(parents.chain([Place::System]).map(|place| self.path_to(&place)));
+        if self.caller.as_ref().is_none_or(|caller| {
+            above.iter().any(|path| caller.has(required::ENTITIES.update, path))
+        }) {
             return Ok(());
         }
         for (place, role) in self.roles_held_in(under).await? {

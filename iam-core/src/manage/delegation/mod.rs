@@ -8,6 +8,7 @@
 //! all that it grants. Only then may they edit it or take something from it.
 
 mod assignments;
+mod attributes;
 mod catalogue;
 mod entities;
 mod grants;
@@ -16,28 +17,33 @@ mod ids;
 mod last_holder;
 #[cfg_attr(not(feature = "accounts"), expect(dead_code, reason = "only accounts make offers"))]
 mod offers;
+mod privacy;
 mod profiles;
 mod users;
 
 use std::sync::Arc;
 
 use super::Draft;
+use super::prospect::MAX_READS;
 use crate::decide::{Authority, ScopePath, Snapshot};
 use crate::model::required::{self, RequiredPermissions};
-use crate::model::{Entity, EntityId, Hierarchy, Place, Subject, UserId};
+use crate::model::{Entity, EntityId, Hierarchy, Micros, Place, Subject, UserId};
 use crate::store::{EntityFilter, StoreError, Topic, Wanted};
 use crate::wording::Quoted;
 use crate::{Acting, Error, ErrorKind, Result};
-
-/// A snapshot takes two reads: the user, then their groups. More means that the groups keep changing.
-const MAX_READS: usize = 4;
 
 impl Draft<'_> {
     pub(crate) async fn authority_of(&mut self, caller: Acting<'_>) -> Result<Arc<Authority>> {
         let user = UserId::from(caller.user);
         user.validate()?;
         let snapshot = self.snapshot_of(&user).await?;
-        let authority = Authority::new(&snapshot, &user, caller.boundary.cloned(), self.now);
+        let authority = Authority::new(
+            &snapshot,
+            &user,
+            caller.boundary.cloned(),
+            caller.context.cloned(),
+            self.now,
+        );
         if !authority.is_active {
             return Err(forbidden("this account is not active"));
         }
@@ -61,13 +67,31 @@ impl Draft<'_> {
     pub(super) async fn authorize(&mut self, asked: &[EntityId]) -> Result<()> {
         let Some(caller) = self.caller.clone() else { return Ok(()) };
         self.authorize_catalogue(&caller).await?;
-        for entity in asked {
+        let placed = self.placed_object.clone();
+        for entity in asked.iter().filter(|id| Some(*id) != placed.as_ref()) {
             self.authorize_entity(&caller, entity).await?;
         }
         self.authorize_roles(&caller).await?;
         self.authorize_renames(&caller).await?;
         self.authorize_users(&caller).await?;
         self.authorize_assignments(&caller).await
+    }
+
+    /// Nobody ends a role or a membership of their own that a condition holds against them, by whatever
+    /// change.
+    pub(super) async fn refuse_shedding(&mut self) -> Result<()> {
+        let is_bound = |caller: &Arc<Authority>| {
+            !caller.is_superuser(Micros::NEVER) && caller.may_be_restricted()
+        };
+        let Some(caller) = self.caller.clone().filter(is_bound) else { return Ok(()) };
+        let snapshot =
+            self.snapshot_after(&self.catalogue_after(), &[(&caller.user).into()]).await?;
+        let later = Authority::new(&snapshot, &caller.user, None, None, self.now);
+        caller.shed_in(&later).filter(|_| later.is_active).map_or(Ok(()), |what| {
+            Err(forbidden(format!(
+                "the policy restricts you by {what}, so only someone else can end that"
+            )))
+        })
     }
 
     pub(crate) async fn require(
@@ -77,8 +101,15 @@ impl Draft<'_> {
         place: &Place,
     ) -> Result<()> {
         let path = self.scope_path(place).await?;
-        if caller.has(required, &path.ancestors, self.now) {
+        if caller.has(required, &path) {
             return Ok(());
+        }
+        if let Some(denial) = caller.denial(required, &path) {
+            let cause = denial.message().map_or_else(
+                || format!("{}: {denial}", lacking(required, Some(place))),
+                str::to_owned,
+            );
+            return Err(forbidden(cause));
         }
         if let Some(entity) = place.entity().filter(|_| caller.has_anywhere(required)) {
             self.require_known(caller, entity).await?;
@@ -93,23 +124,33 @@ impl Draft<'_> {
         entity: &EntityId,
     ) -> Result<()> {
         self.load_entities(vec![entity.clone()]).await?;
-        let reach = Vec::from_iter(self.hierarchy_before().reach(entity).nodes().cloned());
-        if caller.knows_of(entity, &reach, required::SEE_ENTITIES) {
-            return Ok(());
-        }
-        Err(no_entity(entity))
+        if self.is_known(caller, entity) { Ok(()) } else { Err(no_entity(entity)) }
+    }
+
+    /// Whether the caller may learn of this entity, which is loaded.
+    pub(super) fn is_known(&self, caller: &Authority, entity: &EntityId) -> bool {
+        let reach = self.path_to(&entity.into()).reach;
+        reach.is_some_and(|reach| caller.knows_of(&reach, required::SEE_ENTITIES))
     }
 
     async fn scope_path(&mut self, place: &Place) -> Result<ScopePath> {
         self.load_entities(Vec::from_iter(place.entity().cloned())).await?;
-        let ancestors = place.entity().map(|entity| self.ancestors(entity)).unwrap_or_default();
-        Ok(ScopePath { place: place.clone(), ancestors })
+        Ok(self.path_to(place))
+    }
+
+    fn path_to(&self, place: &Place) -> ScopePath {
+        ScopePath::new(place, |id| self.entity_before(id))
     }
 
     /// The hierarchy that the caller's rights come from: as stored, with each new entity where it is
-    /// being put.
+    /// being put, and an object where its row says.
     pub(super) fn hierarchy_before(&self) -> impl Hierarchy<'_> {
-        |id: &EntityId| self.entities.stored(id).or_else(|| self.entities.get(id))
+        |id: &EntityId| self.entity_before(id)
+    }
+
+    fn entity_before(&self, id: &EntityId) -> Option<&Entity> {
+        let stored = self.entities.stored(id).filter(|_| self.placed_object.as_ref() != Some(id));
+        stored.or_else(|| self.entities.get(id))
     }
 
     /// The entity, if it is registered, and all beneath it, with all that reaches any of them loaded.

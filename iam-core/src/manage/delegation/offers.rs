@@ -32,6 +32,9 @@ impl Draft<'_> {
     ) -> Result<()> {
         let Some(caller) = self.caller.clone() else { return Ok(()) };
         self.require(&caller, required, &assignment.key.place).await?;
+        if assignment.end() > self.now {
+            self.refuse_in_object(&caller, required, &assignment.key.place)?;
+        }
         self.require_may_give(&caller, assignment).await
     }
 
@@ -55,14 +58,11 @@ impl Draft<'_> {
         caller: &Authority,
         place: &Place,
     ) -> Result<()> {
-        if !required::REQUEST_ROLE.iter().any(|permission| caller.is_within_boundary(permission)) {
+        let path = self.scope_path(place).await?;
+        if required::REQUEST_ROLE.iter().all(|permission| caller.is_denied(permission, &path)) {
             return Err(lacking(required::REQUEST_ROLE, None));
         }
-        let path = self.scope_path(place).await?;
-        match place
-            .entity()
-            .filter(|_| !caller.has(required::REQUEST_ROLE, &path.ancestors, self.now))
-        {
+        match place.entity().filter(|_| !caller.has(required::REQUEST_ROLE, &path)) {
             Some(entity) => self.require_known(caller, entity).await,
             None => Ok(()),
         }
@@ -89,6 +89,7 @@ impl Draft<'_> {
         self.role_on_offer(&key.place, &key.role).await?;
         self.sponsor = Some(sponsor.map_or(Actor::System, |giver| Actor::User(giver.user.clone())));
         let edited = self.grant(assignment).await?;
+        self.keep_assignment_attributes();
         if let Some(longer) =
             self.assignments.stored(key).filter(|held| held.end() > assignment.end())
         {

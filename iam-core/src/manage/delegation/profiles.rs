@@ -25,7 +25,7 @@ impl Draft<'_> {
             Some((key.subject.user()?, key.place.entity()?, is_agreed))
         }));
         let Some(directory) = self.directory.filter(|_| !added.is_empty()) else { return Ok(()) };
-        let caller = self.caller.clone().filter(|caller| !caller.has(KNOWS_MEMBERS, &[], self.now));
+        let caller = self.caller.clone().filter(|caller| !caller.has_system_wide(KNOWS_MEMBERS));
         let is_stranger = |user: &UserId, is_agreed: bool| {
             !is_agreed && caller.as_ref().is_some_and(|caller| caller.user != *user)
         };
@@ -55,9 +55,7 @@ impl Draft<'_> {
             let shown_in = Vec::from_iter(live.filter(|entity| !hidden.contains(entity)));
             self.load_entities(shown_in.clone()).await?;
             let is_known = caller.as_ref().is_some_and(|caller| {
-                shown_in
-                    .iter()
-                    .any(|each| caller.has(KNOWS_MEMBERS, &self.ancestors(each), self.now))
+                shown_in.iter().any(|each| caller.has(KNOWS_MEMBERS, &self.path_to(&each.into())))
             });
             for (_, entity, is_stranger) in additions {
                 if *is_stranger && !is_known {

@@ -201,8 +201,8 @@ impl Manager<'_> {
                 && search.finds([Some(role.name().as_str()), role.description()])
         };
         let (catalogue, reader) = (self.latest_catalogue().await?.0, self.reader());
-        let readable =
-            |role: &&Role| role.key.home != RoleHome::System || read_scope.is_everywhere();
+        let sees_system = read_scope.covers(&Place::System).await?;
+        let readable = |role: &&Role| role.key.home != RoleHome::System || sees_system;
         let declared =
             &Vec::from_iter(catalogue.roles().filter(readable).filter(|role| role.key >= first));
         page.scan(|after: Option<RoleKey>, limit| async move {

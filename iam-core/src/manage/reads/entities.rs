@@ -21,11 +21,30 @@ impl Manager<'_> {
         Ok(self.reader().facts(&wanted).await?.entities.into_iter().find(|entity| entity.id == id))
     }
 
-    /// Entities, by id. It filters by the text, the type, and the place, which here is the parent.
+    /// Entities, by id, without the [shared objects](Self::shared_objects). It filters by the text, the
+    /// type, and the place, which here is the parent.
     ///
     /// # Errors
     /// Only [those of every call](Self#errors).
     pub async fn entities(self, search: &Search, page: PageRequest) -> Result<Page<Entity>> {
+        self.records(false, search, page).await
+    }
+
+    /// The objects that are [shared](Self::share), by id. It filters as [`Self::entities`] does.
+    /// [`Self::assignments`] at one of them lists its shares.
+    ///
+    /// # Errors
+    /// Only [those of every call](Self#errors).
+    pub async fn shared_objects(self, search: &Search, page: PageRequest) -> Result<Page<Entity>> {
+        self.records(true, search, page).await
+    }
+
+    async fn records(
+        self,
+        are_objects: bool,
+        search: &Search,
+        page: PageRequest,
+    ) -> Result<Page<Entity>> {
         let read_scope = self.read_scope(required::SEE_ENTITIES).await?;
         search.validate()?;
         let is_found = |entity: &Entity| {
@@ -33,7 +52,8 @@ impl Manager<'_> {
                 Place::Entity(parent) => entity.parents.contains(parent),
                 Place::System => entity.parents.is_empty(),
             };
-            search.finds_type(Some(entity.id.entity_type()))
+            entity.object == are_objects
+                && search.finds_type(Some(entity.id.entity_type()))
                 && search.place.as_ref().is_none_or(is_under)
                 && search.finds([Some(entity.id.as_str()), entity.name()])
         };

@@ -5,7 +5,7 @@ use crate::decide::{Query, Reach, TargetFacts};
 use crate::manage::Manager;
 use crate::manage::delegation::{lacking, no_entity};
 use crate::model::required::RequiredPermissions;
-use crate::model::{Entity, EntityId, Location, Micros, Place, UserId};
+use crate::model::{Entity, EntityId, Inputs, Location, Micros, Place, UserId};
 use crate::store::EntityFilter;
 use crate::{Error, Result};
 
@@ -56,7 +56,7 @@ impl ReadScope<'_> {
     pub(crate) fn is_everywhere(&self) -> bool {
         self.caller.as_ref().is_none_or(|caller| {
             let mut queries = self.queries(caller);
-            queries.any(|query| caller.bindings.residual(query, |end| end > self.now).is_always())
+            queries.any(|query| caller.bindings.residual(query, self.now).is_always(&self.inputs()))
         })
     }
 
@@ -64,10 +64,11 @@ impl ReadScope<'_> {
         match (place, self.manager.caller) {
             (Place::Entity(entity), Some(caller)) if !self.is_everywhere() => {
                 let (cache, user) = (&self.manager.iam.cache, UserId::from(caller.user));
-                Ok(self
-                    .allows(cache.load(&user, Location::Entity(entity)).await?.location.as_ref()))
+                Ok(self.allows(
+                    cache.load(&user, Location::Entity(entity)).await?.target.location.as_ref(),
+                ))
             }
-            _ => Ok(self.is_everywhere()),
+            _ => Ok(self.allows(Location::System)),
         }
     }
 
@@ -84,10 +85,10 @@ impl ReadScope<'_> {
     pub(crate) async fn places(&self, only: Option<&Place>) -> Result<Option<Vec<Place>>> {
         match only {
             Some(place) => self.require(place).await.map(|()| Some(vec![place.clone()])),
-            None => Ok(self
-                .entities()
-                .await?
-                .map(|all| all.into_iter().map(|each| each.id.into()).collect())),
+            None => Ok(self.entities().await?.map(|all| {
+                let system = self.allows(Location::System).then_some(Place::System);
+                system.into_iter().chain(all.into_iter().map(|each| each.id.into())).collect()
+            })),
         }
     }
 
@@ -98,7 +99,7 @@ impl ReadScope<'_> {
         };
         let roots: Option<Vec<Vec<EntityId>>> = self
             .queries(caller)
-            .map(|query| caller.bindings.residual(query, |end| end > self.now).candidate_roots())
+            .map(|query| caller.bindings.residual(query, self.now).candidate_roots())
             .collect();
         let roots = roots.map(|each| Vec::from_iter(BTreeSet::from_iter(each.concat())));
         let filter = roots.as_deref().map_or(EntityFilter::All, EntityFilter::ReachedFrom);
@@ -112,10 +113,16 @@ impl ReadScope<'_> {
     fn allows(&self, location: Location<&Reach>) -> bool {
         self.caller.as_ref().is_none_or(|caller| {
             self.queries(caller).any(|query| {
-                let residual = caller.bindings.residual(query, |end| end > self.now);
-                residual.evaluate(&TargetFacts::at(location)).is_allowed()
+                let residual = caller.bindings.residual(query, self.now);
+                residual
+                    .evaluate(&TargetFacts { inputs: &self.inputs(), ..TargetFacts::at(location) })
+                    .is_allowed()
             })
         })
+    }
+
+    fn inputs(&self) -> Inputs<'_> {
+        Inputs::of_caller(self.manager.caller.and_then(|caller| caller.context))
     }
 
     fn queries<'q>(

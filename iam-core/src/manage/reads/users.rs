@@ -6,7 +6,9 @@ use super::read_scope::ReadScope;
 use super::{Search, spellings};
 use crate::instance::{Directory, Hidden};
 use crate::manage::Manager;
-use crate::model::{Assignment, AssignmentKey, Place, Subject, User, UserId, UserStatus, required};
+use crate::model::{
+    Assignment, AssignmentKey, Name, Place, Subject, User, UserId, UserStatus, required,
+};
 use crate::page::Batch;
 use crate::store::records::Edits;
 use crate::store::{AssignmentFilter, Wanted};
@@ -25,11 +27,14 @@ pub struct UserSummary {
     username: Option<String>,
     first_name: Option<String>,
     last_name: Option<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[cfg_attr(feature = "schema", schemars(default))]
+    attributes: BTreeMap<Name, serde_json::Value>,
 }
 
 impl UserSummary {
-    fn new(User { id, status, email }: User) -> Self {
-        Self { id, status, email, username: None, first_name: None, last_name: None }
+    fn new(User { id, status, email, attributes }: User) -> Self {
+        Self { id, status, email, username: None, first_name: None, last_name: None, attributes }
     }
 
     /// Their address if either of its spellings has this prefix, or else their username.
@@ -67,6 +72,11 @@ impl UserSummary {
     /// Their last name.
     pub fn last_name(&self) -> Option<&str> {
         self.last_name.as_deref()
+    }
+
+    /// Their declared attributes. Only a caller who may see users system-wide is shown these.
+    pub fn attributes(&self) -> &BTreeMap<Name, serde_json::Value> {
+        &self.attributes
     }
 }
 
@@ -190,6 +200,9 @@ impl Manager<'_> {
         ids: Vec<UserId>,
     ) -> Result<Vec<UserSummary>> {
         let mut users = self.summaries(ids).await?;
+        if !read_scope.covers(&Place::System).await? {
+            users.iter_mut().for_each(|user| user.attributes.clear());
+        }
         let hidden = self.hidden_profiles(read_scope, &users).await?;
         for user in users.iter_mut().filter(|user| hidden.contains(&user.id)) {
             *user = UserSummary::new(User::new(&user.id).with_status(user.status));

@@ -92,6 +92,11 @@ fn validate_form(entity: &Entity, definitions: &Definitions, faults: &mut Faults
         let form = check_name("attribute name", key).and_then(|()| check_text("attribute", value));
         faults.check(form, || item.value("attributes", key));
     }
+    if entity.private && !entity.shared_with.is_empty() {
+        faults.invalid(item.field("private"), || {
+            format!("{} cannot be both private and shared", Quoted(&entity.id))
+        });
+    }
     for other in &entity.shared_with {
         check_type(faults, definitions, other.entity_type(), || item.value("shared_with", other));
         if *other == entity.id {

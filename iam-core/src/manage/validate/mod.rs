@@ -1,7 +1,9 @@
 //! The rules that must hold once a draft is committed.
 
 mod assignments;
+mod attributes;
 mod catalogue;
+mod conditions;
 mod entities;
 mod roles;
 
@@ -54,8 +56,16 @@ pub(super) async fn all(draft: &mut Draft<'_>) -> Result<()> {
     let mut faults = std::mem::take(&mut draft.faults);
     if let Some(definitions) = &draft.edited_definitions {
         catalogue::validate(definitions, &mut faults);
+        attributes::validate_declarations(definitions, &mut faults);
+        conditions::validate_catalogue(definitions, &mut faults);
     }
     roles::validate(draft, &mut faults);
+    draft
+        .custom_roles
+        .written()
+        .filter(|role| draft.written_roles.contains(&role.key))
+        .for_each(|role| conditions::validate_role(draft.definitions(), role, &mut faults));
+    attributes::validate_values(draft, &mut faults);
     entities::validate(draft, &affected, &mut faults);
     assignments::validate(draft, one_role_is_new, &mut faults);
     for user in draft.users.written() {

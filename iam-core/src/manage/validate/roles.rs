@@ -82,9 +82,9 @@ fn validate_grants(
     let level = draft.definitions().level_of(&role.key.home);
     let always = role.permissions.iter().map(|name| ("permissions", name));
     let own = role.own.iter().map(|name| ("own", name));
-    for (field, permission) in
-        always.chain(own).chain(role.within.keys().map(|name| ("within", name)))
-    {
+    let within = role.within.keys().map(|name| ("within", name));
+    let when = role.when.keys().map(|name| ("when", name));
+    for (field, permission) in always.chain(own).chain(within).chain(when) {
         match declared.get(permission.as_str()) {
             None => faults.add(item.value(field, permission), || {
                 Problem::invalid(

@@ -14,6 +14,7 @@
 mod accounts;
 mod audit;
 mod commits;
+mod conditions;
 mod fixture;
 mod reads;
 mod records;
@@ -48,6 +49,7 @@ pub async fn run<S: PolicyStore + 'static>(empty_store: impl AsyncFn() -> S) {
         records::names_are_compared_and_sorted_byte_for_byte,
         records::deleting_a_role_deletes_its_assignments_alone,
         records::deleting_an_entity_deletes_its_assignments_alone,
+        conditions::conditions_are_kept_if_the_store_says_so,
         reads::facts_bring_all_that_a_subject_needs,
         reads::facts_bring_all_that_reach_an_entity,
         reads::assignments_are_filtered_and_paged,

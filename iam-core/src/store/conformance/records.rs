@@ -12,7 +12,7 @@ use crate::model::{
 };
 use crate::store::{AssignmentFilter, EntityFilter, RoleFilter, Wanted, Write};
 
-async fn definitions(store: &Store) -> Definitions {
+pub(super) async fn definitions(store: &Store) -> Definitions {
     store
         .facts(&Wanted { definitions: true, ..Wanted::default() })
         .await
@@ -53,6 +53,7 @@ pub(super) async fn every_field_comes_back_as_it_was_put(store: Store) {
         scope_groups: vec!["b".into(), awkward.into()],
         locked: true,
         applied_policies: vec!["0a".into()],
+        ..Settings::default()
     };
     let resource = Resource {
         locked: true,
@@ -122,6 +123,7 @@ pub(super) async fn every_field_comes_back_as_it_was_put(store: Store) {
         scopes: [(scope.permission.clone(), scope)].into(),
         entity_types: [(entity_type.name.clone(), entity_type)].into(),
         roles: [(system.key.clone(), system.into())].into(),
+        ..Definitions::default()
     };
     assert_eq!(definitions(&store).await, expected);
     let facts = facts_of(&store, &[(&long_name).into()]).await;
