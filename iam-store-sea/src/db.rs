@@ -192,6 +192,17 @@ impl Row {
         serde_json::from_str(&self.text(column)?)
             .map_err(|cause| failed(format!("a stored record is damaged: {cause}")))
     }
+
+    pub(crate) fn optional_record<T: DeserializeOwned>(
+        &self,
+        column: usize,
+    ) -> StoreResult<Option<T>> {
+        let is_set = match self.dialect {
+            Dialect::MySql => self.get::<Option<Vec<u8>>>(column)?.is_some(),
+            Dialect::Sqlite | Dialect::Postgres => self.get::<Option<String>>(column)?.is_some(),
+        };
+        is_set.then(|| self.record(column)).transpose()
+    }
 }
 
 /// Converts a count to a `BIGINT`. Saturating is safe, since no stored value is larger.

@@ -1,8 +1,10 @@
 //! How keys are encoded in columns. Each encoding sorts as its key does, and must never change.
 
+use std::collections::BTreeMap;
+
 use chrono::DateTime;
 use iam_core::store::{StoreError, StoreResult};
-use iam_core::{Assignment, AssignmentKey, Place, RoleHome, Subject};
+use iam_core::{Assignment, AssignmentKey, Name, Place, RoleHome, Subject};
 use sea_orm::Value;
 use uuid::Uuid;
 
@@ -23,6 +25,8 @@ pub(crate) mod kind {
     pub(crate) const SCOPE: &str = "scope";
     pub(crate) const ENTITY_TYPE: &str = "entity_type";
     pub(crate) const ROLE: &str = "role";
+    pub(crate) const CONDITION: &str = "condition";
+    pub(crate) const DENY_RULE: &str = "deny_rule";
 }
 
 pub(crate) fn subject(subject: &Subject) -> StoreResult<String> {
@@ -58,7 +62,9 @@ pub(crate) fn parse_subject(text: &str) -> StoreResult<Subject> {
     subject.ok_or_else(|| failed("a stored assignment has an unknown kind of subject"))
 }
 
-/// Parses a row that starts with `subject, place, role, ends_at`.
+pub(crate) const ASSIGNMENT_COLUMNS: &str = "subject, place, role, ends_at, attributes";
+
+/// Parses a row that starts with [`ASSIGNMENT_COLUMNS`].
 pub(crate) fn parse_assignment(row: &Row) -> StoreResult<Assignment> {
     let place = Some(row.text(1)?).filter(|id| !id.is_empty()).map_or(Place::System, Place::from);
     let until = row.get::<Option<i64>>(3)?.map(|micros| {
@@ -66,7 +72,9 @@ pub(crate) fn parse_assignment(row: &Row) -> StoreResult<Assignment> {
             .ok_or_else(|| failed("a stored assignment has an impossible end"))
     });
     let key = AssignmentKey::new(parse_subject(&row.text(0)?)?, row.text(2)?, place);
-    Ok(Assignment::new(key, until.transpose()?))
+    let attributes: BTreeMap<Name, serde_json::Value> = row.optional_record(4)?.unwrap_or_default();
+    let bare = Assignment::new(key, until.transpose()?);
+    Ok(attributes.into_iter().fold(bare, |all, (name, value)| all.with_attribute(name, value)))
 }
 
 /// Parses `id` if it is an integer in canonical form that a column can hold. `007` is not 7,

@@ -7,7 +7,7 @@ use sea_orm::DatabaseConnection;
 
 use crate::db::{Db, Purpose, begin, bigint, uncancelled};
 use crate::failure::failed;
-use crate::schema::{MIGRATIONS, TABLES, migrations_table};
+use crate::schema::{LATER_TABLES, MIGRATIONS, NewColumn, TABLES, migrations_table};
 use crate::sql::Dialect;
 
 const LATEST: u64 = MIGRATIONS.len() as u64;
@@ -60,10 +60,7 @@ async fn lock(db: Db<'_>) -> StoreResult<()> {
 }
 
 async fn apply(db: Db<'_>) -> StoreResult<u64> {
-    let tables = existing_tables(db).await?;
-    if let Some(table) =
-        tables.first().filter(|_| !tables.iter().any(|table| table == "iam_migrations"))
-    {
+    if let Some(table) = foreign_table(db).await? {
         let message = format!(
             "the database has a table {table} that iam did not make, and iam needs that name"
         );
@@ -77,12 +74,32 @@ async fn apply(db: Db<'_>) -> StoreResult<u64> {
         for sql in (migration.statements)(db.dialect) {
             db.run_sql(sql).await?;
         }
+        for NewColumn { table, name, definition } in (migration.columns)(db.dialect) {
+            if !has_column(db, table, name).await? {
+                db.run_sql(format!("ALTER TABLE {table} ADD COLUMN {name} {definition}")).await?;
+            }
+        }
         let mut params = db.params();
         let [number, needs] = [number, migration.needs].map(|each| params.bind(bigint(each)));
         db.run(params.statement(format!("INSERT INTO iam_migrations VALUES ({number}, {needs})")))
             .await?;
     }
     Ok(LATEST.saturating_sub(found))
+}
+
+/// A table that has one of our names, and is not ours.
+async fn foreign_table(db: Db<'_>) -> StoreResult<Option<String>> {
+    let tables = existing_tables(db).await?;
+    let exists = |name: &str| tables.iter().any(|table| table == name);
+    if !exists("iam_migrations") {
+        return Ok(tables.first().cloned());
+    }
+    for (table, column) in LATER_TABLES {
+        if exists(table) && !has_column(db, table, column).await? {
+            return Ok(Some(table.to_owned()));
+        }
+    }
+    Ok(None)
 }
 
 /// Fails unless this release can work on the tables as they are.
@@ -136,6 +153,21 @@ async fn existing_tables(db: Db<'_>) -> StoreResult<Vec<String>> {
     };
     let sql = format!("{names} IN ('{}')", TABLES.join("', '"));
     db.rows(db.params().statement(sql)).await?.iter().map(|row| row.text(0)).collect()
+}
+
+async fn has_column(db: Db<'_>, table: &'static str, column: &'static str) -> StoreResult<bool> {
+    let columns = match db.dialect {
+        Dialect::Sqlite => format!("pragma_table_info('{table}') WHERE name"),
+        Dialect::Postgres => format!(
+            "pg_catalog.pg_attribute WHERE attrelid = CAST('{table}' AS regclass) AND attname"
+        ),
+        Dialect::MySql => format!(
+            "information_schema.columns \
+             WHERE table_schema = DATABASE() AND table_name = '{table}' AND column_name"
+        ),
+    };
+    let sql = format!("SELECT COUNT(*) FROM {columns} = '{column}'");
+    Ok(db.row(db.params().statement(sql)).await?.count(0)? > 0)
 }
 
 fn too_new(found: u64) -> StoreError {

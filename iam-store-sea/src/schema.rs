@@ -7,20 +7,32 @@ pub(crate) struct Migration {
     pub(crate) needs: u64,
     /// MySQL commits each statement separately, so each must be idempotent.
     pub(crate) statements: fn(Dialect) -> Vec<String>,
+    /// Each is added unless it is there. MySQL and SQLite have no `ADD COLUMN IF NOT EXISTS`.
+    pub(crate) columns: fn(Dialect) -> Vec<NewColumn>,
+}
+
+pub(crate) struct NewColumn {
+    pub(crate) table: &'static str,
+    pub(crate) name: &'static str,
+    pub(crate) definition: &'static str,
 }
 
 /// A migration's version is its position, counted from 1.
-pub(crate) const MIGRATIONS: [Migration; 2] =
-    [Migration { needs: 1, statements: first }, Migration { needs: 1, statements: accounts }];
+pub(crate) const MIGRATIONS: [Migration; 3] = [
+    Migration { needs: 1, statements: first, columns: |_| Vec::new() },
+    Migration { needs: 1, statements: accounts, columns: |_| Vec::new() },
+    Migration { needs: 1, statements: entity_attributes, columns: attributes_and_privacy },
+];
 
 /// Every table that the migrations create.
-pub(crate) const TABLES: [&str; 12] = [
+pub(crate) const TABLES: [&str; 13] = [
     "iam_assignments",
     "iam_audit",
     "iam_catalogue",
     "iam_changes",
     "iam_custom_roles",
     "iam_entities",
+    "iam_entity_attributes",
     "iam_head",
     "iam_mentions",
     "iam_migrations",
@@ -28,6 +40,10 @@ pub(crate) const TABLES: [&str; 12] = [
     "iam_records",
     "iam_users",
 ];
+
+/// The tables that came after release 0.1.0, whose names a host may have taken since, each with a
+/// column by which ours is known.
+pub(crate) const LATER_TABLES: [(&str, &str); 1] = [("iam_entity_attributes", "is_string_list")];
 
 pub(crate) fn migrations_table(dialect: Dialect) -> Vec<String> {
     create(
@@ -139,6 +155,31 @@ fn accounts(dialect: Dialect) -> Vec<String> {
     );
     let indexes = [("owner", "owner, kind, id"), ("due", "kind, due_at")];
     create(dialect, "iam_records", &columns, "kind, id", &indexes)
+}
+
+/// Derived from the entities: see `write::attributes`.
+fn entity_attributes(dialect: Dialect) -> Vec<String> {
+    let (name, string) = match dialect {
+        Dialect::Sqlite => ("TEXT", "TEXT"),
+        Dialect::Postgres => ("TEXT COLLATE \"C\"", "BYTEA"),
+        Dialect::MySql => ("VARBINARY(300)", "LONGBLOB"),
+    };
+    let columns = format!(
+        "entity {name} NOT NULL, name {name} NOT NULL, item BIGINT NOT NULL, as_bool SMALLINT, \
+         as_int BIGINT, as_double DOUBLE PRECISION, as_string {string}, as_timestamp BIGINT, \
+         is_string_list SMALLINT NOT NULL, is_int_list SMALLINT NOT NULL"
+    );
+    create(dialect, "iam_entity_attributes", &columns, "entity, name, item", &[])
+}
+
+/// Release 0.1.0 leaves these at their defaults, which are right until the feature level is raised.
+fn attributes_and_privacy(dialect: Dialect) -> Vec<NewColumn> {
+    let json = if dialect == Dialect::MySql { "LONGBLOB" } else { "TEXT" };
+    let flags = ["is_private", "crosses_private", "lineage_crosses_private"].map(|name| {
+        NewColumn { table: "iam_reach", name, definition: "SMALLINT NOT NULL DEFAULT 0" }
+    });
+    let attributes = NewColumn { table: "iam_assignments", name: "attributes", definition: json };
+    [attributes].into_iter().chain(flags).collect()
 }
 
 /// The suffix of an index's name, and its columns.

@@ -1,5 +1,5 @@
 use iam_core::store::{AccountRecord, AuditRecord, FeatureLevel, Write};
-use iam_core::{Assignment, Entity, EntityType, Resource, Role, Scope, Settings, User};
+use iam_core::{Assignment, DenyRule, Entity, EntityType, NamedCondition, Resource, Role, Scope, Settings, User};
 use serde::{Deserialize, Serialize};
 
 /// One line of a backup. A new variant, or a new field that restricts, needs a new format version.
@@ -11,6 +11,8 @@ pub(super) enum Record {
     Resource(Box<Resource>),
     Scope(Box<Scope>),
     EntityType(Box<EntityType>),
+    Condition(Box<NamedCondition>),
+    DenyRule(Box<DenyRule>),
     Role(Box<Role>),
     Entity(Box<Entity>),
     User(User),
@@ -36,6 +38,8 @@ impl From<Record> for Step {
             Record::Resource(resource) => Write::PutResource(resource),
             Record::Scope(scope) => Write::PutScope(scope),
             Record::EntityType(entity_type) => Write::PutEntityType(entity_type),
+            Record::Condition(condition) => Write::PutCondition(condition),
+            Record::DenyRule(rule) => Write::PutDenyRule(rule),
             Record::Role(role) => Write::PutRole(role),
             Record::Entity(entity) => Write::PutEntity(entity),
             Record::User(user) => Write::PutUser(user),

@@ -48,6 +48,8 @@ async fn save(db: Db<'_>, file: impl Write) -> StoreResult<u64> {
     output.add(catalogue.resources.into_values().map(|each| Record::Resource(each.into())))?;
     output.add(catalogue.scopes.into_values().map(|each| Record::Scope(each.into())))?;
     output.add(catalogue.entity_types.into_values().map(|each| Record::EntityType(each.into())))?;
+    output.add(catalogue.conditions.into_values().map(|each| Record::Condition(each.into())))?;
+    output.add(catalogue.deny_rules.into_values().map(|each| Record::DenyRule(each.into())))?;
     output.add(
         catalogue.roles.into_values().map(|each| Record::Role(Arc::unwrap_or_clone(each).into())),
     )?;

@@ -3,10 +3,9 @@ use iam_core::{Assignment, AssignmentKey};
 
 use super::{CHUNK, is_after, merged};
 use crate::db::{Db, bigint};
-use crate::keys;
+use crate::keys::{self, ASSIGNMENT_COLUMNS as COLUMNS};
 use crate::sql::{Params, TRUE};
 
-const COLUMNS: &str = "subject, place, role, ends_at";
 const IN_ORDER: &str = "ORDER BY subject, place, role";
 
 /// Up to this many roles are each read from the index in order, and only to the end of the page.

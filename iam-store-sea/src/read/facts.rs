@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use iam_core::store::{Definitions, Facts, FeatureLevel, StoreResult, Topic, Wanted};
-use iam_core::{EntityType, Resource, Revision, Role, Scope, Subject};
+use iam_core::{DenyRule, EntityType, NamedCondition, Resource, Revision, Role, Scope, Subject};
 
 use crate::db::{Db, Row};
 use crate::failure::failed;
-use crate::keys::{self, EVERYONE, MEMBERS, kind};
+use crate::keys::{self, ASSIGNMENT_COLUMNS, EVERYONE, MEMBERS, kind};
 use crate::sql::{Dialect, Params, has_any};
 
-// What a row is. Each has three texts, a number, and one of these.
+// What a row is. Each has three texts, a number, a fourth text, and one of these.
 const HEAD: &str = "head";
 const CATALOGUE: &str = "catalogue";
 const USER: &str = "user";
@@ -26,7 +26,7 @@ pub(crate) async fn facts(db: Db<'_>, wanted: &Wanted) -> StoreResult<Facts> {
     for row in db.rows(params.statement(sql)).await? {
         // The number of an entity is set if its members, as a group, have roles.
         let has_roles = || StoreResult::Ok(row.get::<Option<i64>>(3)?.is_some());
-        match row.text(4)?.as_str() {
+        match row.text(5)?.as_str() {
             HEAD => {
                 revision = Some(Revision::new(row.count(3)?));
                 let first_topic = u64::from_str_radix(&row.text(1)?, 16).ok().map(Topic::new);
@@ -63,22 +63,22 @@ fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
     let mut parts = vec![
         format!(
             "SELECT '', COALESCE((SELECT {first_topic} FROM iam_changes c \
-             WHERE c.revision = h.revision), ''), '', revision, '{HEAD}' FROM iam_head h"
+             WHERE c.revision = h.revision), ''), '', revision, NULL, '{HEAD}' FROM iam_head h"
         ),
         format!(
-            "SELECT '', '', '', NULL, '{EVERYONE}' FROM iam_head WHERE {}",
+            "SELECT '', '', '', NULL, NULL, '{EVERYONE}' FROM iam_head WHERE {}",
             has_roles(&format!("'{EVERYONE}'"))
         ),
     ];
     if wanted.definitions {
-        parts.push(format!("SELECT record, kind, '', NULL, '{CATALOGUE}' FROM iam_catalogue"));
+        parts.push(format!("SELECT record, kind, '', NULL, NULL, '{CATALOGUE}' FROM iam_catalogue"));
     }
     let users =
         Vec::from_iter(wanted.subjects.iter().filter_map(Subject::user).chain(&wanted.users));
     if !users.is_empty() {
         let is_wanted = params.list(users).finds("id");
         parts.push(format!(
-            "SELECT record, '', '', NULL, '{USER}' FROM iam_users WHERE {is_wanted}"
+            "SELECT record, '', '', NULL, NULL, '{USER}' FROM iam_users WHERE {is_wanted}"
         ));
     }
 
@@ -87,14 +87,14 @@ fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
         let subjects: Vec<String> =
             wanted.subjects.iter().map(keys::subject).collect::<StoreResult<_>>()?;
         with = format!(
-            "WITH held AS (SELECT subject, place, role, ends_at FROM iam_assignments WHERE {}) ",
+            "WITH held AS (SELECT {ASSIGNMENT_COLUMNS} FROM iam_assignments WHERE {}) ",
             params.list(subjects).finds("subject")
         );
-        parts.push(format!("SELECT subject, place, role, ends_at, '{ASSIGNMENT}' FROM held"));
+        parts.push(format!("SELECT {ASSIGNMENT_COLUMNS}, '{ASSIGNMENT}' FROM held"));
         let is_custom =
             has_any("FROM iam_custom_roles c WHERE c.home = held.place AND c.name = held.role");
         parts.push(format!(
-            "SELECT record, '', '', NULL, '{CUSTOM_ROLE}' FROM {}",
+            "SELECT record, '', '', NULL, NULL, '{CUSTOM_ROLE}' FROM {}",
             dialect.look_up(
                 "iam_custom_roles",
                 "home",
@@ -110,7 +110,7 @@ fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
     if !above.is_empty() {
         let sources = above.iter().map(|rows| format!("SELECT source AS iam_key FROM {rows}"));
         parts.push(format!(
-            "SELECT record, '', '', CASE WHEN {} THEN 1 END, '{ENTITY}' FROM {}",
+            "SELECT record, '', '', CASE WHEN {} THEN 1 END, NULL, '{ENTITY}' FROM {}",
             has_roles(&dialect.concat(&[&format!("'{MEMBERS}'"), "e.id"])),
             dialect.look_up("iam_entities e", "e.id", &Vec::from_iter(sources).join(" UNION ALL "))
         ));
@@ -149,6 +149,14 @@ fn define(definitions: &mut Definitions, row: &Row) -> StoreResult<()> {
         kind::ROLE => {
             let role: Role = row.record(0)?;
             definitions.roles.insert(role.key().clone(), Arc::new(role));
+        }
+        kind::CONDITION => {
+            let condition: NamedCondition = row.record(0)?;
+            definitions.conditions.insert(condition.name().clone(), condition);
+        }
+        kind::DENY_RULE => {
+            let rule: DenyRule = row.record(0)?;
+            definitions.deny_rules.insert(rule.name().clone(), rule);
         }
         // Only a newer release writes another kind.
         _ => definitions.feature_level = FeatureLevel::new(u32::MAX),

@@ -65,6 +65,7 @@ macro_rules! policy_store {
                 fn capabilities(&self) -> iam_core::store::Capabilities {
                     let mut capabilities = iam_core::store::Capabilities::default();
                     capabilities.feature_level = true;
+                    capabilities.conditions = true;
                     capabilities
                 }
 

@@ -1,5 +1,6 @@
 //! The store's writes.
 
+mod attributes;
 mod audit;
 mod batch;
 mod reach;

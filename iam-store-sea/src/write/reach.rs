@@ -20,7 +20,16 @@ pub(super) const MAX_GROWTH: u64 = 20_000_000;
 const REACH: Table = Table {
     name: "iam_reach",
     key: &["target", "source"],
-    rest: &["is_lineage", "is_link", "is_enabled", "target_integer", "target_uuid"],
+    rest: &[
+        "is_lineage",
+        "is_link",
+        "is_enabled",
+        "is_private",
+        "crosses_private",
+        "lineage_crosses_private",
+        "target_integer",
+        "target_uuid",
+    ],
 };
 
 /// The rows that some targets have, each list sorted by source.
@@ -181,7 +190,7 @@ impl<'a> Reach<'a> {
     }
 
     async fn add_listed(&mut self) -> StoreResult<()> {
-        let alone = Relation { is_ancestor: true, is_link: false, is_enabled: true };
+        let alone = Relation { is_ancestor: true, is_enabled: true, ..Relation::default() };
         for ids in Vec::from_iter(std::mem::take(&mut self.listed)).chunks(CHUNK) {
             let stored = self.stored(ids).await?;
             for id in ids {
@@ -200,8 +209,15 @@ impl<'a> Reach<'a> {
         relation: Relation,
     ) -> StoreResult<()> {
         let dialect = self.db.dialect;
-        let flags = [relation.is_ancestor, relation.is_link, relation.is_enabled]
-            .map(|flag| i16::from(flag).into());
+        let flags = [
+            relation.is_ancestor,
+            relation.is_link,
+            relation.is_enabled,
+            relation.is_private,
+            relation.crosses_private,
+            relation.lineage_crosses_private,
+        ];
+        let flags = flags.map(|flag| i16::from(flag).into());
         let integer = keys::as_integer(target.id(), dialect).unwrap_or(Value::BigInt(None));
         let ids = [integer, keys::as_uuid(target.id()).into()];
         self.batch
@@ -218,14 +234,15 @@ impl<'a> Reach<'a> {
     async fn stored(&self, targets: &[EntityId]) -> StoreResult<Stored> {
         let mut params = self.db.params();
         let sql = format!(
-            "SELECT target, source, is_lineage, is_link, is_enabled FROM iam_reach WHERE {}",
+            "SELECT target, source, is_lineage, is_link, is_enabled, is_private, crosses_private, \
+             lineage_crosses_private FROM iam_reach WHERE {}",
             params.list(targets).finds("target")
         );
         let mut stored = Stored::default();
         for row in self.db.rows(params.statement(sql)).await? {
             let flag = |column| row.get::<i16>(column).map(|flag| flag != 0);
             let relation =
-                Relation { is_ancestor: flag(2)?, is_link: flag(3)?, is_enabled: flag(4)? };
+                Relation { is_ancestor: flag(2)?, is_link: flag(3)?, is_enabled: flag(4)?, is_private: flag(5)?, crosses_private: flag(6)?, lineage_crosses_private: flag(7)? };
             stored.entry(row.text(0)?.into()).or_default().push((row.text(1)?.into(), relation));
         }
         stored.values_mut().for_each(|rows| rows.sort_unstable());

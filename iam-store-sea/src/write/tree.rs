@@ -10,6 +10,7 @@ pub(super) struct Node {
     pub(super) parents: Vec<EntityId>,
     pub(super) shared_with: Vec<EntityId>,
     is_disabled: bool,
+    is_private: bool,
 }
 
 impl From<&Entity> for Node {
@@ -18,12 +19,13 @@ impl From<&Entity> for Node {
             parents: entity.parents().iter().cloned().collect(),
             shared_with: entity.shared_with().iter().cloned().collect(),
             is_disabled: entity.is_disabled(),
+            is_private: entity.is_private(),
         }
     }
 }
 
 /// How a source reaches a target.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Relation {
     /// The source is the target or its ancestor, and does not reach it only through a share.
     pub(super) is_ancestor: bool,
@@ -31,6 +33,12 @@ pub(super) struct Relation {
     pub(super) is_link: bool,
     /// Neither the source nor any of its ancestors is disabled, so roles held in it count.
     pub(super) is_enabled: bool,
+    /// The source is private.
+    pub(super) is_private: bool,
+    /// Each way up to the source leads on past a private entity.
+    pub(super) crosses_private: bool,
+    /// The source is an ancestor, and each way up to it by parents alone does so.
+    pub(super) lineage_crosses_private: bool,
 }
 
 /// `None` stands for an entity that is not registered.
@@ -56,6 +64,10 @@ impl<'a> Hierarchy<'a> for Links<'a> {
 
     fn is_disabled(self, entity: &'a EntityId) -> bool {
         self.node(entity).is_some_and(|node| node.is_disabled)
+    }
+
+    fn is_private(self, entity: &'a EntityId) -> bool {
+        self.node(entity).is_some_and(|node| node.is_private)
     }
 }
 
@@ -85,14 +97,25 @@ impl<'a> Tree<'a> {
             .then(|| HashSet::from_iter(links.ancestors(target).into_nodes()));
         let mut sources = links.reach(target).into_nodes();
         sources.sort_unstable();
+        // Without a private source, every way up is open.
+        let open = sources.iter().any(|source| links.is_private(source)).then(|| {
+            [links.open_reach(target), links.open_ancestors(target)]
+                .map(|walk| HashSet::from_iter(walk.into_nodes()))
+        });
         let with_relation = |source: &'a EntityId| {
             let is_enabled = || links.disabled_ancestors(source).next().is_none();
+            let is_ancestor = ancestors.as_ref().is_none_or(|all| all.contains(source));
+            let [is_open, is_open_ancestor] =
+                open.as_ref().map_or([true; 2], |open| open.each_ref().map(|all| all.contains(source)));
             let relation = Relation {
-                is_ancestor: ancestors.as_ref().is_none_or(|all| all.contains(source)),
+                is_ancestor,
                 is_link: [&own.parents, &own.shared_with]
                     .iter()
                     .any(|ids| ids.binary_search(source).is_ok()),
                 is_enabled: *self.is_enabled.entry(source).or_insert_with(is_enabled),
+                is_private: links.is_private(source),
+                crosses_private: !is_open,
+                lineage_crosses_private: is_ancestor && !is_open_ancestor,
             };
             (source, relation)
         };

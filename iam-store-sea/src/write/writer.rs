@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use iam_core::store::{AccountRecord, AuditRecord, StoreError, StoreResult, Write};
-use iam_core::{AssignmentKey, EntityId, Role, RoleHome, RoleKey, Subject, UserId};
+use iam_core::{Assignment, AssignmentKey, EntityId, Role, RoleHome, RoleKey, Subject, UserId};
 use sea_orm::Value;
 use serde::Serialize;
 
+use super::attributes::Attributes;
 use super::audit::{self, AUDIT};
 use super::batch::{Batch, Table};
 use super::reach::Reach;
@@ -26,7 +27,7 @@ const MENTIONS: Table = Table { name: "iam_mentions", key: &["home", "name", "en
 const ENTITIES: Table = Table { name: "iam_entities", key: &["id"], rest: RECORD };
 const USERS: Table = Table { name: "iam_users", key: &["id"], rest: RECORD };
 const ASSIGNMENTS: Table =
-    Table { name: "iam_assignments", key: &["subject", "place", "role"], rest: &["ends_at"] };
+    Table { name: "iam_assignments", key: &["subject", "place", "role"], rest: &["ends_at", "attributes"] };
 
 pub(crate) struct Writer<'a> {
     db: Db<'a>,
@@ -39,6 +40,7 @@ pub(crate) struct Writer<'a> {
     assignments: Batch<'a>,
     records: Batch<'a>,
     reach: Reach<'a>,
+    attributes: Attributes<'a>,
 }
 
 impl<'a> Writer<'a> {
@@ -54,6 +56,7 @@ impl<'a> Writer<'a> {
             assignments: Batch::new(db, &ASSIGNMENTS),
             records: Batch::new(db, &RECORDS),
             reach: Reach::new(db),
+            attributes: Attributes::new(db),
         }
     }
 
@@ -75,6 +78,7 @@ impl<'a> Writer<'a> {
         for batch in self.batches() {
             batch.clear().await?;
         }
+        self.attributes.clear().await?;
         self.reach.clear().await
     }
 
@@ -83,6 +87,7 @@ impl<'a> Writer<'a> {
         for batch in self.batches() {
             batch.finish().await?;
         }
+        self.attributes.finish().await?;
         self.reach.finish(max_growth).await
     }
 
@@ -106,19 +111,22 @@ impl<'a> Writer<'a> {
             Write::DeleteScope(permission) => self.undefine(kind::SCOPE, &permission).await,
             Write::PutEntityType(new) => self.define(kind::ENTITY_TYPE, new.name(), &new).await,
             Write::DeleteEntityType(name) => self.undefine(kind::ENTITY_TYPE, &name).await,
+            Write::PutCondition(new) => self.define(kind::CONDITION, new.name(), &new).await,
+            Write::DeleteCondition(name) => self.undefine(kind::CONDITION, &name).await,
+            Write::PutDenyRule(new) => self.define(kind::DENY_RULE, new.name(), &new).await,
+            Write::DeleteDenyRule(name) => self.undefine(kind::DENY_RULE, &name).await,
             Write::PutRole(role) => self.put_role(&role).await,
             Write::DeleteRole(key) => self.delete_role(&key).await,
             Write::PutEntity(entity) => {
                 self.reach.note(entity.id(), Some(&entity));
+                self.attributes.note(entity.id(), Some(&entity));
                 self.entities.put(row(dialect, &[entity.id()], &entity)?).await
             }
             Write::DeleteEntity(id) => self.delete_entity(&id).await,
             Write::PutUser(user) => self.users.put(row(dialect, &[user.id()], &user)?).await,
             Write::DeleteRecordsOf(user) => self.delete_records_of(&user).await,
             Write::PutAssignment(assignment) => {
-                let mut row = assignment_key(dialect, assignment.key())?;
-                row.push(assignment.until().map(|until| until.timestamp_micros()).into());
-                self.assignments.put(row).await
+                self.assignments.put(assignment_row(dialect, &assignment)?).await
             }
             Write::DeleteAssignment(key) => {
                 self.assignments.delete(assignment_key(dialect, &key)?).await
@@ -182,6 +190,7 @@ impl<'a> Writer<'a> {
 
     async fn delete_entity(&mut self, id: &EntityId) -> StoreResult<()> {
         self.reach.note(id, None);
+        self.attributes.note(id, None);
         self.entities.delete(texts(self.db.dialect, &[id])).await?;
         let members = keys::subject(&Subject::members_of(id))?;
         self.assignments.delete(texts(self.db.dialect, &[&members])).await?;
@@ -214,6 +223,16 @@ fn texts(dialect: Dialect, texts: &[&str]) -> Vec<Value> {
 fn row(dialect: Dialect, key: &[&str], record: &impl Serialize) -> StoreResult<Vec<Value>> {
     let json = serde_json::to_string(record).map_err(failed)?;
     Ok(texts(dialect, &[key, &[&json]].concat()))
+}
+
+fn assignment_row(dialect: Dialect, assignment: &Assignment) -> StoreResult<Vec<Value>> {
+    let attributes = match assignment.attributes() {
+        none if none.is_empty() => dialect.text("").as_null(),
+        some => dialect.text(&serde_json::to_string(some).map_err(failed)?),
+    };
+    let mut row = assignment_key(dialect, assignment.key())?;
+    row.extend([assignment.until().map(|until| until.timestamp_micros()).into(), attributes]);
+    Ok(row)
 }
 
 fn assignment_key(dialect: Dialect, key: &AssignmentKey) -> StoreResult<Vec<Value>> {

@@ -12,7 +12,7 @@ use iam_store_sea::{Backup, SeaStore};
 
 use crate::server::Server;
 use crate::site::{PASSWORD, Site, from, settings, tokens};
-use crate::support::{NEVER, assert_refused, builder, connect, count, execute, fresh, may_view};
+use crate::support::{NEVER, assert_refused, builder, connect, content, count, execute, fresh, may_view};
 
 const TOO_NEW: &str = "this database needs a newer iam";
 /// The topic at which every release reads the catalogue again.
@@ -21,7 +21,9 @@ const CATALOGUE: Topic = Topic::new(1);
 on_all_databases!(
     a_rule_for_ids_raises_the_level_in_its_own_commit,
     a_hidden_profile_raises_the_level,
+    the_first_condition_attribute_or_private_entity_raises_the_level,
     a_backup_carries_the_level,
+    a_backup_carries_conditions_attributes_and_privacy,
     an_instance_stops_at_a_newer_level_and_resumes_after_a_restore,
     a_newer_releases_rows_are_reported_as_its_level,
     a_newer_releases_field_is_not_erased_before_the_log_is_read,
@@ -87,6 +89,62 @@ async fn a_hidden_profile_raises_the_level(server: &Server) {
 
     let outcome = iam.acting_as("ann").assign("stranger", "admin", "org:1").await.unwrap();
     assert_raised_by(&store, outcome.revision()).await;
+}
+
+async fn the_first_condition_attribute_or_private_entity_raises_the_level(server: &Server) {
+    for first_use in [
+        "[deny.frozen]\npermissions = ['doc:update']",
+        "[conditions.early]\nwhen = 'now < timestamp(\"2030-01-01T00:00:00Z\")'",
+        "[roles.named]\nwhen = { 'doc:view' = 'user.id == \"ann\"' }",
+        "[resources.issue]\nattributes = { locked = 'bool' }",
+        "[user_attributes]\nemployee = 'bool'",
+        "[entities.'org:2']\nprivate = true",
+    ] {
+        let (iam, store) = fresh(server).await;
+        iam.system().dry_run().import(&[first_use.into()]).await.unwrap();
+        assert_eq!((level_of(&store).await, rows_of_new_kinds(&store).await), (1, 0));
+        iam.system().import(&[first_use.into()]).await.unwrap();
+        assert_eq!(level_of(&store).await, 3, "{first_use}");
+        assert!(rows_of_new_kinds(&store).await > 0, "{first_use}");
+    }
+}
+
+async fn a_backup_carries_conditions_attributes_and_privacy(server: &Server) {
+    const POLICY: &str = r#"
+        assignment_attributes = { limit = "int" }
+        resources.doc.attributes = { size = "int" }
+        conditions.small.when = "resource.size <= assignment.limit"
+        deny.unpaid = { permissions = ["doc:view"], when = "!('docs' in org.modules)" }
+        entity_types.org.attributes = { modules = "list<string>" }
+        entity_types.org.roles.reader.when = { "doc:view" = "small" }
+        entity_types.team.parents = ["org"]
+        entities."org:1".attributes = { modules = ["docs", "mail"] }
+        entities."team:1" = { parents = ["org:1"], private = true }
+        assign = [{ user = "ann", role = "reader", in = "org:1", attributes = { limit = 5 } }]
+    "#;
+    let [store, copy] = [server.database().await, server.database().await];
+    let (store, copy) = (connect(&store).await, connect(&copy).await);
+    builder(&store).build().await.unwrap().system().import(&[POLICY.into()]).await.unwrap();
+    let file = backup_of(&store).await;
+    assert!(file.starts_with(br#"{"format":"iam-backup","version":3,"#));
+
+    // The second restore replaces the derived rows of the first.
+    for _ in 0..2 {
+        copy.restore_replacing(Backup::verify(Cursor::new(&file)).unwrap()).await.unwrap();
+    }
+    assert_eq!(content(&copy).await[..5], content(&store).await[..5]);
+    assert_eq!(count(copy.connection(), "iam_entity_attributes").await, 3);
+    assert_eq!(count(copy.connection(), "iam_reach WHERE crosses_private = 1").await, 1);
+    let iam = builder(&copy).build().await.unwrap();
+    for (size, entity, expected) in [(5, "org:1", true), (6, "org:1", false), (5, "team:1", false)] {
+        let row = serde_json::json!({ "size": size });
+        let target = iam_core::Target::entity(entity).with_resource(&row);
+        assert_eq!(may_view(&iam, "ann", target).await, expected, "{size} in {entity}");
+    }
+
+    iam.system().delete_entity("team:1").await.unwrap();
+    iam.system().delete_entity("org:1").await.unwrap();
+    assert_eq!(count(copy.connection(), "iam_entity_attributes").await, 0);
 }
 
 async fn a_backup_carries_the_level(server: &Server) {
@@ -172,6 +230,6 @@ async fn a_newer_releases_rows_are_reported_as_its_level(server: &Server) {
     assert_refused(builder(&store).build().await, ErrorKind::Unavailable, TOO_NEW);
 
     let (_, store) = fresh(server).await;
-    execute(store.connection(), &insert("deny_rule")).await;
+    execute(store.connection(), &insert("later_kind")).await;
     assert_refused(builder(&store).build().await, ErrorKind::Unavailable, TOO_NEW);
 }

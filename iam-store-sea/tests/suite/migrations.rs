@@ -11,6 +11,7 @@ on_all_databases!(
     many_instances_can_start_at_once,
     the_hosts_tables_are_left_alone,
     a_table_of_the_hosts_with_one_of_our_names_is_not_taken_over,
+    a_table_that_the_host_made_since_0_1_0_is_not_taken_over,
     migrating_can_be_left_to_a_deploy_step,
     a_newer_releases_tables_are_used_unless_it_forbids_that,
     a_migration_that_was_cut_short_is_finished,
@@ -27,7 +28,7 @@ async fn many_instances_can_start_at_once(server: &Server) {
             store.connection().close_by_ref().await.unwrap();
             applied
         }));
-        assert_eq!(starts.join_all().await.into_iter().sum::<u64>(), 2);
+        assert_eq!(starts.join_all().await.into_iter().sum::<u64>(), 3);
         assert_eq!(count(connect(&url).await.connection(), "iam_changes").await, 1);
     }
 }
@@ -68,10 +69,18 @@ async fn a_table_of_the_hosts_with_one_of_our_names_is_not_taken_over(server: &S
     }
 }
 
+async fn a_table_that_the_host_made_since_0_1_0_is_not_taken_over(server: &Server) {
+    let (_, store) = fresh(server).await;
+    execute(store.connection(), "DELETE FROM iam_migrations WHERE version = 3").await;
+    execute(store.connection(), "DROP TABLE iam_entity_attributes").await;
+    execute(store.connection(), "CREATE TABLE iam_entity_attributes (entity INTEGER)").await;
+    assert_refused(store.migrate().await, ErrorKind::AlreadyExists, "iam_entity_attributes");
+}
+
 async fn migrating_can_be_left_to_a_deploy_step(server: &Server) {
     let store = connect(&server.database().await).await.without_migrating();
     assert_refused(builder(&store).build().await, ErrorKind::NotFound, "`iam migrate`");
-    assert_eq!((store.migrate().await.unwrap(), store.migrate().await.unwrap()), (2, 0));
+    assert_eq!((store.migrate().await.unwrap(), store.migrate().await.unwrap()), (3, 0));
     instance(&store).await;
 }
 
@@ -101,7 +110,7 @@ async fn a_migration_that_was_cut_short_is_finished(server: &Server) {
 async fn tables_from_before_accounts_are_brought_up_to_date(server: &Server) {
     let (iam, store) = fresh(server).await;
     iam.system().assign("ann", "viewer", "org:1").await.unwrap();
-    execute(store.connection(), "DELETE FROM iam_migrations WHERE version = 2").await;
+    execute(store.connection(), "DELETE FROM iam_migrations WHERE version >= 2").await;
     execute(store.connection(), "DROP TABLE iam_records").await;
     assert_refused(
         builder(&store.clone().without_migrating()).build().await,
