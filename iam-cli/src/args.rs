@@ -77,6 +77,14 @@ fn on_all_levels<T: Clone + Send + Sync + 'static>(matches: &ArgMatches, id: &st
 pub(crate) enum Command {
     #[command(flatten)]
     Query(Query),
+
+    /// Print the list filter as one SQL condition, in the dialect of --db
+    ///
+    /// It selects the rows on which the user has the permission. It reads iam's tables, so run it on
+    /// that database. A column of ids is text, or COLUMN:int or COLUMN:uuid. An attribute is the
+    /// column of its name, and a list is a JSON array.
+    Filter(crate::filter::Filter),
+
     #[command(flatten)]
     Change(Change),
 

@@ -39,12 +39,16 @@ impl Database {
 
     /// A SQLite file is created if it is missing, unless migrating is off.
     pub(crate) async fn store_to_write(&self) -> Result<SeaStore> {
-        if self.migrates { self.open(self.url()?).await } else { self.store_to_read().await }
+        if self.migrates {
+            self.open(self.url()?).await
+        } else {
+            Ok(self.existing_store().await?.without_migrating())
+        }
     }
 
     /// Creates nothing, and migrates nothing.
     pub(crate) async fn store_to_read(&self) -> Result<SeaStore> {
-        Ok(self.existing_store().await?.without_migrating())
+        Ok(self.existing_store().await?.for_reading())
     }
 
     async fn existing_store(&self) -> Result<SeaStore> {
@@ -71,7 +75,7 @@ impl Database {
         if self.migrates {
             instance(self.existing_store().await?).await
         } else {
-            self.open_to_read().await
+            self.open_or_create().await
         }
     }
 

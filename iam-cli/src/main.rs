@@ -11,6 +11,7 @@ mod database;
 mod diff;
 mod failure;
 mod files;
+mod filter;
 mod import;
 mod progress;
 mod queries;
@@ -64,6 +65,9 @@ fn run(cli: &Cli) -> Result<bool> {
                     Failure::Io(cause) => Failure::Unreported(cause.to_string()),
                     other => other,
                 })
+            }
+            Command::Filter(flags) => {
+                filter::run(flags, &cli.from, &database, &mut output).await.map(|()| true)
             }
             Command::Serve(flags) if cli.from.is_empty() => {
                 serve::run(flags, &database, &mut output).await.map(|()| true)

@@ -44,6 +44,8 @@ pub(crate) struct Db<'a> {
     pub(crate) dialect: Dialect,
     connection: Connection<'a>,
     caller: Option<&'a Caller>,
+    /// Whether the tables are as release 0.1.0 left them.
+    pub(crate) is_outdated: bool,
 }
 
 impl<'a> Db<'a> {
@@ -53,17 +55,30 @@ impl<'a> Db<'a> {
             return Err(failed("the connection was never opened"));
         }
         let dialect = Dialect::of(pool.get_database_backend())?;
-        Ok(Self { dialect, connection: Connection::Pool(pool), caller: None })
+        Ok(Self { dialect, connection: Connection::Pool(pool), caller: None, is_outdated: false })
     }
 
     pub(crate) fn transaction(transaction: &'a DatabaseTransaction) -> StoreResult<Self> {
         let dialect = Dialect::of(transaction.get_database_backend())?;
-        Ok(Self { dialect, connection: Connection::Transaction(transaction), caller: None })
+        Ok(Self { dialect, connection: Connection::Transaction(transaction), caller: None, is_outdated: false })
     }
 
     /// After each statement, beats the caller's heartbeat, and fails if the caller was cancelled.
     pub(crate) fn reporting_to(self, caller: &'a Caller) -> Self {
         Self { caller: Some(caller), ..self }
+    }
+
+    pub(crate) fn on_outdated_tables(self, is_outdated: bool) -> Self {
+        Self { is_outdated, ..self }
+    }
+
+    /// What `keys::parse_assignment` reads.
+    pub(crate) fn assignment_columns(self) -> &'static str {
+        if self.is_outdated {
+            "subject, place, role, ends_at, NULL AS attributes"
+        } else {
+            "subject, place, role, ends_at, attributes"
+        }
     }
 
     pub(crate) fn params(self) -> Params {

@@ -1,13 +1,32 @@
-use iam_core::{Acting, Iam, Result};
-use sea_orm::DatabaseTransaction;
+use iam_core::{Access, Acting, Iam, Object, Result};
+use sea_orm::{DatabaseTransaction, EntityTrait};
 
 use crate::db::{Db, Purpose, begin, uncancelled};
 use crate::failure::failed;
+use crate::filter::Caller;
 use crate::{Joined, SeaStore, VisibleBuilder};
 
 mod sealed {
     pub trait Sealed {}
     impl Sealed for iam_core::Iam {}
+    impl Sealed for iam_core::Access {}
+}
+
+/// The list filter for a SeaORM entity whose model is an [`Object`]. A guard's `Caller` has it too.
+pub trait AccessExt: sealed::Sealed {
+    /// A `WHERE` condition that selects the rows of `E` on which a check allows this caller the
+    /// `permission`. The columns are those that the model's derive names. Await it, or first add
+    /// [`within`](VisibleBuilder::within), or an [`attribute`](VisibleBuilder::attribute) that the
+    /// model has no column for.
+    ///
+    /// It takes the caller's context and limits from this [`Access`], and not its target.
+    fn visible<E: EntityTrait<Model: Object>>(&self, permission: impl AsRef<str>) -> VisibleBuilder<'_>;
+}
+
+impl AccessExt for Access {
+    fn visible<E: EntityTrait<Model: Object>>(&self, permission: impl AsRef<str>) -> VisibleBuilder<'_> {
+        VisibleBuilder::new(Caller::Loaded(self), permission.as_ref().into()).of_model::<E>()
+    }
 }
 
 /// List filters and host transactions, for an [`Iam`] built on a [`SeaStore`].
@@ -57,7 +76,7 @@ impl IamExt for Iam {
         user: impl Into<Acting<'a>>,
         permission: impl AsRef<str>,
     ) -> VisibleBuilder<'a> {
-        VisibleBuilder::new(self, user.into(), permission.as_ref().into())
+        VisibleBuilder::new(Caller::Named(self, user.into()), permission.as_ref().into())
     }
 
     async fn begin(&self) -> Result<DatabaseTransaction> {

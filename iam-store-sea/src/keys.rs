@@ -62,9 +62,7 @@ pub(crate) fn parse_subject(text: &str) -> StoreResult<Subject> {
     subject.ok_or_else(|| failed("a stored assignment has an unknown kind of subject"))
 }
 
-pub(crate) const ASSIGNMENT_COLUMNS: &str = "subject, place, role, ends_at, attributes";
-
-/// Parses a row that starts with [`ASSIGNMENT_COLUMNS`].
+/// Parses a row that starts with `subject, place, role, ends_at, attributes`.
 pub(crate) fn parse_assignment(row: &Row) -> StoreResult<Assignment> {
     let place = Some(row.text(1)?).filter(|id| !id.is_empty()).map_or(Place::System, Place::from);
     let until = row.get::<Option<i64>>(3)?.map(|micros| {

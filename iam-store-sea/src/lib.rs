@@ -38,6 +38,7 @@
 //! - [`SeaStore`] takes the host's connection or a URL. It also migrates, backs up and restores.
 //! - [`IamExt`] adds the list filter to [`Iam`](iam_core::Iam), and changes that are part of the
 //!   host's transaction.
+//! - [`AccessExt`] makes the list filter from a SeaORM entity alone.
 //! - Each database is a feature: `sqlite` (the default), `postgres` and `mysql`. The feature
 //!   `rustls` adds TLS.
 
@@ -74,8 +75,8 @@ mod joined;
 mod ext;
 
 pub use backup::Backup;
-pub use ext::IamExt;
-pub use filter::{IdColumn, Visible, VisibleBuilder};
+pub use ext::{AccessExt, IamExt};
+pub use filter::{AttributeColumn, IdColumn, Visible, VisibleBuilder};
 pub use joined::Joined;
 pub use store::SeaStore;
 

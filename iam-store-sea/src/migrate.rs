@@ -11,6 +11,8 @@ use crate::schema::{LATER_TABLES, MIGRATIONS, NewColumn, TABLES, migrations_tabl
 use crate::sql::Dialect;
 
 const LATEST: u64 = MIGRATIONS.len() as u64;
+/// The version of release 0.1.0, which this one can read as it is.
+const READABLE: u64 = 2;
 
 /// The advisory lock's key. It is arbitrary, but must be the same in every release.
 const POSTGRES_LOCK: i64 = 0x6961_6d5f_6d69_6772;
@@ -104,13 +106,22 @@ async fn foreign_table(db: Db<'_>) -> StoreResult<Option<String>> {
 
 /// Fails unless this release can work on the tables as they are.
 pub(crate) async fn require_usable(db: Db<'_>) -> StoreResult<u64> {
+    require_at_least(db, LATEST).await
+}
+
+/// Fails unless this release can read the tables as they are. Returns whether they are outdated.
+pub(crate) async fn require_readable(db: Db<'_>) -> StoreResult<bool> {
+    Ok(require_at_least(db, READABLE).await? < LATEST)
+}
+
+async fn require_at_least(db: Db<'_>, lowest: u64) -> StoreResult<u64> {
     match version(db).await? {
         0 => Err(StoreError::Refused(
             ErrorKind::NotFound,
             "the database has no tables of iam; `iam migrate` or `SeaStore::migrate` makes them"
                 .into(),
         )),
-        found if found < LATEST => Err(StoreError::Refused(
+        found if found < lowest => Err(StoreError::Refused(
             ErrorKind::Unsupported,
             format!(
                 "the tables are at version {found}, and this release needs {LATEST}; run `iam migrate` or `SeaStore::migrate`"
@@ -120,10 +131,10 @@ pub(crate) async fn require_usable(db: Db<'_>) -> StoreResult<u64> {
     }
 }
 
-/// Fails unless the schema is exactly this release's. A newer one may hold data that it would lose.
-pub(crate) async fn require_known(db: Db<'_>) -> StoreResult<()> {
-    let found = require_usable(db).await?;
-    if found > LATEST { Err(too_new(found)) } else { Ok(()) }
+/// As [`require_readable`], and fails on a newer schema, which may hold data that a copy would lose.
+pub(crate) async fn require_known(db: Db<'_>) -> StoreResult<bool> {
+    let found = require_at_least(db, READABLE).await?;
+    if found > LATEST { Err(too_new(found)) } else { Ok(found < LATEST) }
 }
 
 /// The last applied migration. One from a newer release is accepted unless its `needs` is too high,

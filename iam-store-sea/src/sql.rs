@@ -10,6 +10,8 @@ pub(crate) const FALSE: &str = "1 = 0";
 
 /// Longer than any key, and than the three names that a list filter joins into one item.
 const MYSQL_ITEM: &str = "VARBINARY(800)";
+/// The longest item of a [`List`], which is that length.
+pub(crate) const MAX_ITEM_BYTES: usize = 800;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Dialect {
@@ -219,7 +221,7 @@ impl Params {
 
 impl Params<Expr> {
     pub(crate) fn expression(self, sql: &str) -> Expr {
-        let (sql, values) = self.finish(format!("({sql})"));
+        let (sql, values) = self.finish(sql.to_owned());
         Expr::cust_with_exprs(sql, values)
     }
 }

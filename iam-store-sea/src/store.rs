@@ -1,11 +1,12 @@
 use std::any::Any;
 use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use iam_core::store::{
     AccountRecord, AccountStore, ChangeLog, ChangeSet, RecordFilter, StoreError, StoreResult, Swap,
 };
-use iam_core::{ErrorKind, Iam, Result, Revision};
+use iam_core::{Access, ErrorKind, Iam, Result, Revision};
 use sea_orm::DatabaseConnection;
 use tokio::sync::{Mutex, Semaphore};
 
@@ -29,6 +30,8 @@ const SWAPS_AT_ONCE: usize = 4;
 pub struct SeaStore {
     pub(crate) shared: Arc<Shared>,
     migrates: bool,
+    /// Whether the tables were found outdated, if that is [accepted](Self::for_reading).
+    is_outdated: Option<Arc<AtomicBool>>,
 }
 
 pub(crate) struct Shared {
@@ -49,8 +52,16 @@ pub(crate) struct Shared {
 
 impl SeaStore {
     pub(crate) fn of(iam: &Iam) -> StoreResult<&Self> {
+        Self::require(iam.store())
+    }
+
+    pub(crate) fn of_access(access: &Access) -> StoreResult<&Self> {
+        Self::require(access.store())
+    }
+
+    fn require(store: Option<&Self>) -> StoreResult<&Self> {
         let message = "this needs an instance that was built on a `SeaStore`";
-        iam.store().ok_or_else(|| StoreError::Refused(ErrorKind::Unsupported, message.into()))
+        store.ok_or_else(|| StoreError::Refused(ErrorKind::Unsupported, message.into()))
     }
 
     /// A store on the host's own connection pool. Its tables are created or migrated when an
@@ -67,7 +78,7 @@ impl SeaStore {
             #[cfg(feature = "postgres")]
             listener: Default::default(),
         };
-        Self { shared: Arc::new(shared), migrates: true }
+        Self { shared: Arc::new(shared), migrates: true, is_outdated: None }
     }
 
     /// Like [`Self::new`], but opens its own pool: `sqlite://iam.db`, `sqlite::memory:`,
@@ -92,6 +103,13 @@ impl SeaStore {
         Self { migrates: false, ..self }
     }
 
+    /// Migrates nothing, and accepts the tables of release 0.1.0: for the commands that only read.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn for_reading(self) -> Self {
+        Self { migrates: false, is_outdated: Some(Arc::default()), ..self }
+    }
+
     /// Creates the tables or brings them up to date, and returns the number of migrations applied.
     /// Any number of processes can call it at once. The host's own tables are never touched.
     ///
@@ -109,7 +127,8 @@ impl SeaStore {
     }
 
     pub(crate) fn db(&self) -> StoreResult<Db<'_>> {
-        Db::pool(self.connection())
+        let is_outdated = self.is_outdated.as_ref().is_some_and(|is| is.load(Ordering::Relaxed));
+        Ok(Db::pool(self.connection())?.on_outdated_tables(is_outdated))
     }
 
     async fn write(&self, changes: ChangeSet, logged: Logged) -> StoreResult<Revision> {
@@ -129,7 +148,10 @@ policy_store! {
     impl for SeaStore {
         async fn prepare(&self) -> StoreResult<()> {
             self.keep_alive().await?;
-            if self.migrates {
+            if let Some(is_outdated) = &self.is_outdated {
+                is_outdated.store(migrate::require_readable(self.db()?).await?, Ordering::Relaxed);
+                Ok(())
+            } else if self.migrates {
                 migrate::migrate(self.connection()).await.map(drop)
             } else {
                 migrate::require_usable(self.db()?).await.map(drop)

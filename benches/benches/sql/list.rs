@@ -1,19 +1,14 @@
 //! The first page of a million invoices: by the filter, and by a join on the host's own tables.
 
-use iam_benches::timing::median;
 use iam_core::Source;
 use iam_store_sea::IamExt;
 use sea_orm::entity::prelude::*;
-use sea_orm::{DbBackend, QueryOrder, QuerySelect, Statement};
+use sea_orm::{DbBackend, QueryOrder, QuerySelect};
 
 use crate::databases::seconds;
 use crate::dataset::Dataset;
+use crate::first_page::{self, PAGE};
 use crate::report;
-
-const PAGE: u64 = 50;
-const ROUNDS: usize = 1001;
-/// A hand-written query this many times slower than the other is timed only once.
-const HOPELESS: f64 = 5.0;
 
 #[derive(Clone, Debug, PartialEq, DeriveEntityModel)]
 #[sea_orm(table_name = "invoice")]
@@ -48,16 +43,11 @@ async fn fill(dataset: &Dataset, above_all: usize, in_all: usize) {
     let file = format!("user,role,entity\n{above_all},viewer,group:1\n{rows}");
     dataset.instance().await.system().import(&[Source::new("wide.csv", file)]).await.unwrap();
 
-    let (orgs, digits) =
-        (dataset.orgs, Vec::from_iter((0..1000).map(|n| format!("({n})"))).join(", "));
+    let orgs = dataset.orgs;
     let backend = dataset.store.connection().get_database_backend();
     let clustered = if backend == DbBackend::Sqlite { "WITHOUT ROWID" } else { "" };
     let tables = "invoice, member, org, group_member";
-    for sql in [
-        "CREATE TABLE thousand (n BIGINT)".to_owned(),
-        format!("INSERT INTO thousand VALUES {digits}"),
-        "CREATE VIEW million AS SELECT a.n * 1000 + b.n AS n FROM thousand a, thousand b"
-            .to_owned(),
+    let statements = [
         "CREATE TABLE invoice (id INTEGER PRIMARY KEY, org_id INTEGER, title TEXT)".to_owned(),
         format!(
             "INSERT INTO invoice SELECT n, n * 7919 % {orgs}, 'An invoice' FROM million ORDER BY n"
@@ -78,7 +68,8 @@ async fn fill(dataset: &Dataset, above_all: usize, in_all: usize) {
             DbBackend::MySql => format!("ANALYZE TABLE {tables}"),
             _ => "ANALYZE".to_owned(),
         },
-    ] {
+    ];
+    for sql in first_page::million().into_iter().chain(statements) {
         dataset.execute(&sql).await;
     }
     dataset.settle().await;
@@ -99,48 +90,13 @@ async fn compare(dataset: &Dataset, who: &str, users: &[usize], link: &str) {
             .await
             .unwrap()
     };
-    let by_hand = async |form: &str, user: usize| {
-        let mut sql =
-            format!("SELECT i.id, i.org_id, i.title FROM invoice i{form} ORDER BY i.id LIMIT $2");
-        if db.get_database_backend() == DbBackend::MySql {
-            sql = sql.replace("$1", "?").replace("$2", "?");
-        }
-        let statement = Statement::from_sql_and_values(
-            db.get_database_backend(),
-            sql,
-            [(user as i32).into(), PAGE.into()],
-        );
-        Entity::find().from_raw_sql(statement).all(db).await.unwrap()
+    let by_hand = async |select: &str, user: usize| {
+        Entity::find().from_raw_sql(first_page::statement(db, select, user)).all(db).await.unwrap()
     };
-
-    report(
-        &format!("ms: first page {who}, with nothing cached"),
-        seconds(filtered(users[0])).await * 1e3,
-    );
     // The plain join, and a rewrite for when the planner picks the wrong join order.
-    let mut forms = Vec::new();
-    for form in [format!(", {link}"), format!(" WHERE (SELECT 1 FROM {link} LIMIT 1) = 1")] {
-        let page = by_hand(&form, users[0]).await;
-        assert!(!page.is_empty() && page == filtered(users[0]).await);
-        forms.push((seconds(by_hand(&form, users[0])).await, form, Vec::new()));
-    }
-    let best = forms.iter().map(|(time, ..)| *time).fold(f64::MAX, f64::min);
-    forms.retain(|(time, ..)| *time < best * HOPELESS);
-
-    let mut ours = Vec::new();
-    for &user in users.iter().cycle().take(ROUNDS) {
-        ours.push(seconds(filtered(user)).await * 1e6);
-        for (_, form, samples) in &mut forms {
-            samples.push(seconds(by_hand(form, user)).await * 1e6);
-        }
-    }
-    let (ours, theirs) = (
-        median(ours),
-        forms.into_iter().map(|(.., samples)| median(samples)).fold(f64::MAX, f64::min),
-    );
-    report(&format!("µs: first page {who}"), ours);
-    report("µs: the same by hand", theirs);
-    report("filter / by hand", ours / theirs);
+    let forms = [format!(", {link}"), format!(" WHERE (SELECT 1 FROM {link} LIMIT 1) = 1")]
+        .map(|form| format!("SELECT i.id, i.org_id, i.title FROM invoice i{form}"));
+    first_page::compare(who, users, filtered, &forms, by_hand).await;
 
     let visible = filter(users[0]).await;
     for (label, form) in [("ms: count", visible.clone()), ("ms: count, unpaged", visible.unpaged())]

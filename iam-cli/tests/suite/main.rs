@@ -16,6 +16,7 @@ mod authority;
 mod database;
 mod docs;
 mod files;
+mod filter;
 mod import;
 mod members;
 mod openapi;

@@ -21,7 +21,7 @@ impl SeaStore {
     /// blocked.
     ///
     /// # Errors
-    /// If the database is unreachable, its tables are not exactly this release's, or `file`
+    /// If the database is unreachable, a newer release has migrated its tables, or `file`
     /// fails. What was written by then is no backup: [`Backup::verify`](crate::Backup::verify)
     /// refuses it.
     pub async fn backup(&self, file: impl Write) -> Result<u64> {
@@ -33,7 +33,7 @@ impl SeaStore {
 }
 
 async fn save(db: Db<'_>, file: impl Write) -> StoreResult<u64> {
-    migrate::require_known(db).await?;
+    let db = db.on_outdated_tables(migrate::require_known(db).await?);
     let mut wanted = Wanted::default();
     wanted.definitions = true;
     let facts = read::facts(db, &wanted).await?;

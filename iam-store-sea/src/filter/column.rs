@@ -1,11 +1,59 @@
+use std::fmt::{self, Display, Formatter};
+
 use iam_core::ErrorKind;
 use iam_core::store::{StoreError, StoreResult};
 use sea_orm::sea_query::{ColumnType, DynIden, Expr, ExprTrait, IntoIden};
 use sea_orm::{ColumnTrait, Value};
 
 use super::syntax::{Syntax, call, collate, literal};
+use super::tables::Table;
 use crate::keys;
 use crate::sql::Dialect;
+
+#[derive(Debug, Clone)]
+pub(super) struct ColumnName {
+    table: DynIden,
+    pub(super) column: DynIden,
+}
+
+impl ColumnName {
+    pub(super) fn new(table: impl IntoIden, column: impl IntoIden) -> Self {
+        Self { table: table.into_iden(), column: column.into_iden() }
+    }
+
+    pub(super) fn table(&self) -> Expr {
+        Expr::col(self.table.clone())
+    }
+
+    pub(super) fn qualified(&self) -> Expr {
+        Expr::col((self.table.clone(), self.column.clone()))
+    }
+}
+
+impl Display for ColumnName {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let dot = if self.table.inner().is_empty() { "" } else { "." };
+        write!(f, "{}{dot}{}", self.table, self.column)
+    }
+}
+
+/// How the SQL names the host's columns.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Naming {
+    pub(super) dialect: Dialect,
+    pub(super) has_table: bool,
+}
+
+impl Naming {
+    pub(super) fn expression(self, name: &ColumnName) -> Expr {
+        match self.dialect {
+            _ if self.has_table => name.qualified(),
+            // SQLite takes a name in double quotes for a string, if there is no such column.
+            Dialect::Sqlite => Expr::cust(format!("`{}`", name.column.inner().replace('`', "``"))),
+            Dialect::Postgres | Dialect::MySql => Expr::col(name.column.clone()),
+        }
+    }
+}
 
 /// A column of the host's that holds the ids of entities or of users.
 ///
@@ -13,8 +61,7 @@ use crate::sql::Dialect;
 /// alias in the query, and for hosts without entities.
 #[derive(Debug, Clone)]
 pub struct IdColumn {
-    table: DynIden,
-    name: DynIden,
+    pub(super) name: ColumnName,
     /// The column's type, if it cannot hold ids.
     kind: Result<Kind, ColumnType>,
 }
@@ -24,6 +71,23 @@ pub(super) enum Kind {
     Integer,
     Uuid,
     Text,
+}
+
+impl Kind {
+    pub(super) fn of(found: &ColumnType) -> Option<Self> {
+        use ColumnType as Type;
+        match found {
+            Type::TinyInteger | Type::SmallInteger | Type::Integer | Type::BigInteger => {
+                Some(Self::Integer)
+            }
+            Type::TinyUnsigned | Type::SmallUnsigned | Type::Unsigned | Type::BigUnsigned => {
+                Some(Self::Integer)
+            }
+            Type::Uuid => Some(Self::Uuid),
+            Type::Char(_) | Type::String(_) | Type::Text => Some(Self::Text),
+            _ => None,
+        }
+    }
 }
 
 impl IdColumn {
@@ -44,36 +108,26 @@ impl IdColumn {
     }
 
     fn new(table: impl IntoIden, column: impl IntoIden, kind: Result<Kind, ColumnType>) -> Self {
-        Self { table: table.into_iden(), name: column.into_iden(), kind }
+        Self { name: ColumnName::new(table, column), kind }
     }
 
-    pub(super) fn checked(self) -> StoreResult<Column> {
-        let Self { table, name, kind } = self;
-        let kind = kind.map_err(|found| {
+    pub(super) fn checked(&self, naming: Naming) -> StoreResult<Column> {
+        let Self { name, kind } = self;
+        let kind = *kind.as_ref().map_err(|found| {
             let message = format!(
-                "the column {table}.{name} is of the type {found:?}, and ids are integers, UUIDs or text"
+                "the column {name} is of the type {found:?}, and ids are integers, UUIDs or text"
             );
             StoreError::Refused(ErrorKind::Invalid, message)
         })?;
-        // Without its table, a subquery would take the name for one of its own columns.
-        Ok(Column { expression: Expr::col((table, name)), kind })
+        Ok(Column { expression: naming.expression(name), kind })
     }
 }
 
 impl<C: ColumnTrait> From<C> for IdColumn {
     fn from(column: C) -> Self {
-        use ColumnType as Type;
-        let kind = match column.def().get_column_type() {
-            Type::TinyInteger | Type::SmallInteger | Type::Integer | Type::BigInteger => {
-                Ok(Kind::Integer)
-            }
-            Type::TinyUnsigned | Type::SmallUnsigned | Type::Unsigned | Type::BigUnsigned => {
-                Ok(Kind::Integer)
-            }
-            Type::Uuid => Ok(Kind::Uuid),
-            Type::Char(_) | Type::String(_) | Type::Text => Ok(Kind::Text),
-            other => Err(other.clone()),
-        };
+        let definition = column.def();
+        let found = definition.get_column_type();
+        let kind = Kind::of(found).ok_or_else(|| found.clone());
         Self::new(column.entity_name(), column, kind)
     }
 }
@@ -112,12 +166,12 @@ impl Column {
     }
 
     /// The id of the target in the row `reach` of `iam_reach`, as this column would hold it.
-    pub(super) fn id_of_target(&self, reach: &'static str, syntax: Syntax) -> Expr {
-        let target = Expr::col((reach, "target"));
+    pub(super) fn id_of_target(&self, reach: Table, syntax: Syntax) -> Expr {
+        let target = syntax.column(reach, "target");
         let text = || call("substr", [target.clone(), syntax.first_colon(target).add(literal(1))]);
         match (self.kind, syntax.dialect) {
-            (Kind::Integer, _) => Expr::col((reach, "target_integer")),
-            (Kind::Uuid, _) => Expr::col((reach, "target_uuid")),
+            (Kind::Integer, _) => syntax.column(reach, "target_integer"),
+            (Kind::Uuid, _) => syntax.column(reach, "target_uuid"),
             // This collation yields to the column's, whose index can then be used.
             (Kind::Text, Dialect::Postgres) => collate(text(), "default"),
             (Kind::Text, _) => text(),

@@ -2,169 +2,195 @@
 
 use std::collections::BTreeSet;
 
-use sea_orm::sea_query::{Asterisk, Expr, ExprTrait, Func, Query, SelectStatement, UnionType};
+use iam_core::store::Formula;
+use iam_core::{EntityId, Name};
+use sea_orm::sea_query::{Condition, Expr, ExprTrait};
 
-use super::Visible;
+use super::candidates::{Candidates, is_current_assignment};
 use super::column::{Column, Kind};
-use super::plan::{Plan, SEPARATOR, Sources};
-use super::syntax::{Syntax, any, call, literal};
-use crate::form_cache::{Breadth, Form, Side};
-use crate::sql::{Dialect, TRUE};
+use super::formula::{self, Row};
+use super::inline;
+use super::location::Location;
+use super::plan::{Clauses, Group, SEPARATOR, Sources};
+use super::syntax::{Syntax, all, any};
+use super::tables::{ASSIGNMENT, REACH, Table, WITHIN};
+use super::visible::Visible;
+use crate::form_cache::Breadth;
+use crate::sql::FALSE;
 
-// The aliases of the tables.
-const ASSIGNMENT: &str = "iam_a";
-const REACH: &str = "iam_r";
-/// A second row of `iam_reach`, whose source is listed under `within`.
-const WITHIN: &str = "iam_w";
-
-/// `any(allow) AND NOT any(deny)`.
-pub(super) fn condition(visible: &Visible) -> Expr {
-    let (syntax, Form { breadth, side }) = (Syntax { dialect: visible.dialect }, visible.form);
-    let matches = |plan, breadth| Renderer { syntax, plan, side }.matches(visible, breadth);
-    let is_allowed = matches(&visible.allow, breadth).unwrap_or_else(|| any([]));
-    match matches(&visible.deny, Breadth::Wide) {
-        // Not `NOT`: a row with no owner meets no test of the owner, and is not denied by one.
-        Some(is_denied) => is_allowed.and(is_denied.is_not(literal(true))),
-        None => is_allowed,
+impl From<Visible> for Expr {
+    fn from(visible: Visible) -> Self {
+        condition(&visible)
     }
 }
 
-/// The number of entities of a type that the plan reaches, up to `limit`.
-pub(super) fn count(
-    dialect: Dialect,
-    plan: &Plan,
-    side: Side,
-    entity_type: &str,
-    limit: u64,
-) -> SelectStatement {
-    let renderer = Renderer { syntax: Syntax { dialect }, plan, side };
-    let reached = renderer.reached(entity_type, &[("id", literal(1))]).limit(limit).take();
-    Query::select().expr(Func::count(Expr::col(Asterisk))).from_subquery(reached, "iam_some").take()
+impl From<Visible> for Condition {
+    fn from(visible: Visible) -> Self {
+        Expr::from(visible).into()
+    }
 }
 
-struct Renderer<'a> {
+impl Visible {
+    /// The condition with its values written in, for `iam filter`.
+    #[doc(hidden)]
+    pub fn to_sql(&self) -> String {
+        inline::to_sql(self.syntax.dialect, &condition(self))
+    }
+}
+
+/// That a role allows the row, that it lies where the filter is narrowed to, and that nothing denies it.
+fn condition(visible: &Visible) -> Expr {
+    let Visible { syntax, attributes, entity, parent, .. } = visible;
+    let location = entity.as_ref().map(|entity| Location::of_row(*syntax, entity, parent.as_ref()));
+    let row = Row { syntax: *syntax, attributes, location: location.as_ref() };
+    let mut required = visible.required.clone();
+    let placed = entity.as_ref().zip(row.location).map(|(entity, location)| Placed {
+        visible,
+        syntax: *syntax,
+        row,
+        entity,
+        location,
+    });
+
+    let system_wide = visible.plan.groups.iter().filter_map(|group| match &group.clauses {
+        Clauses { is_all_own: true, .. } if !group.clauses.is_everything => {
+            Some(all([row.meets(&group.formula), Some(is_owner(visible))]))
+        }
+        _ => (!group.has_sources()).then(|| all([row.meets(&group.formula)])),
+    });
+    let by_entity = placed.and_then(|placed| placed.is_allowed(&mut required));
+    let is_inside = placed.zip(visible.narrowed_to.as_ref());
+    all([
+        Some(any(system_wide.chain(by_entity))),
+        is_inside.map(|(placed, (top, breadth))| placed.lies_in(top, *breadth)),
+        row.meets(&required),
+    ])
+}
+
+fn is_owner(visible: &Visible) -> Expr {
+    let Some((user, column)) = &visible.owner else { return Expr::cust(FALSE) };
+    let is_equal = column.expression.clone().eq(user.clone());
+    match column.kind {
+        // The first half may use an index, and may also ignore case.
+        Kind::Text => is_equal.and(column.exact_text(visible.syntax).eq(user.clone())),
+        Kind::Integer | Kind::Uuid => is_equal,
+    }
+}
+
+/// Renders the tests of rows that have an entity.
+#[derive(Clone, Copy)]
+struct Placed<'a> {
+    visible: &'a Visible,
     syntax: Syntax,
-    plan: &'a Plan,
-    side: Side,
+    row: Row<'a>,
+    entity: &'a (Name, Column),
+    location: &'a Location<'a>,
 }
 
-impl Renderer<'_> {
-    /// That a row meets one of the plan's clauses. `None` if no row can.
-    fn matches(&self, Visible { entity, owner, .. }: &Visible, breadth: Breadth) -> Option<Expr> {
-        if self.plan.is_everything {
-            return Some(Expr::cust(TRUE));
+impl Placed<'_> {
+    /// That a role allows the row because of its entity. `None` if none can. It takes from
+    /// `required` the parts that it has tested.
+    fn is_allowed(self, required: &mut Formula) -> Option<Expr> {
+        let Visible { plan, form, .. } = self.visible;
+        let groups = Vec::from_iter(plan.by_entity());
+        let is_match = || any(groups.iter().map(|group| self.meets(group)));
+        if groups.is_empty() {
+            return None;
         }
-        let is_owner = any([owner.as_ref().map(|(user, column)| self.is_owner(user, column))]);
-        let entity = entity.as_ref().filter(|_| self.plan.has_sources());
-        let by_entity = entity
-            .map(|(entity_type, column)| self.by_entity(entity_type, column, breadth, &is_owner));
-        self.plan.is_all_own.then_some(is_owner).into_iter().chain(by_entity).reduce(Expr::or)
+        if form.breadth == Breadth::Wide {
+            return Some(self.entity.1.expression.clone().is_not_null().and(is_match()));
+        }
+
+        let mut candidates = Candidates::new(self.syntax.dialect, plan, plan.candidates(form.side));
+        if !self.has_exact_candidates() {
+            return Some(self.is_among(&candidates, plan.has_system_wide()).and(is_match()));
+        }
+        if !plan.has_system_wide() {
+            candidates = candidates.such(self.take_entity_tests(required));
+        }
+        let rest = match groups.as_slice() {
+            [only] if only.is_plain() => {
+                let mut formula = only.formula.clone();
+                let syntax = Syntax::new(self.syntax.dialect);
+                let is_open = (!only.sees_private).then(|| syntax.is_clear(REACH, "crosses_private"));
+                candidates = candidates.such(is_open).such(self.take_entity_tests(&mut formula));
+                self.row.meets(&formula)
+            }
+            _ => Some(is_match()),
+        };
+        Some(all([Some(self.is_among(&candidates, plan.has_system_wide())), rest]))
     }
 
-    fn is_owner(&self, user: &sea_orm::Value, column: &Column) -> Expr {
-        let is_equal = column.expression.clone().eq(user.clone());
-        match column.kind {
-            // The first half may use an index, and may also ignore case.
-            Kind::Text => is_equal.and(column.exact_text(self.syntax).eq(user.clone())),
-            Kind::Integer | Kind::Uuid => is_equal,
-        }
-    }
-
-    fn by_entity(
-        &self,
-        entity_type: &str,
-        column: &Column,
-        breadth: Breadth,
-        is_owner: &Expr,
-    ) -> Expr {
-        let Self { syntax, plan, .. } = *self;
-        let value = column.expression.clone();
+    fn lies_in(self, top: &EntityId, breadth: Breadth) -> Expr {
         if breadth == Breadth::Wide {
-            return value.is_not_null().and(self.is_match(entity_type, column, is_owner));
+            return self.location.lies_in(top);
         }
-        let id = ("id", column.id_of_target(REACH, syntax));
-        let is_candidate = match syntax.dialect {
-            // Beside an `OR`, PostgreSQL uses an index for an array, and not for a subquery.
-            Dialect::Postgres if !plan.is_all_own => {
-                value.in_subquery(self.reached(entity_type, &[id]))
-            }
-            _ if self.is_cached_loosely(column) => {
-                let ids = self.reached(entity_type, &[("exact", id.1.clone()), id]);
-                syntax.is_among(Expr::tuple([column.exact_text(syntax), value]), ids)
-            }
-            _ => syntax.is_among(value, self.reached(entity_type, &[id])),
+        let candidates = Candidates::under(self.syntax.dialect, &self.visible.plan, top);
+        let is_exact = (!self.has_exact_candidates()).then(|| self.location.lies_in(top));
+        all([Some(self.is_among(&candidates, false)), is_exact])
+    }
+
+    /// Whether a row is among candidates only if its own entity is one.
+    fn has_exact_candidates(self) -> bool {
+        self.entity.1.kind != Kind::Text && self.visible.parent.is_none()
+    }
+
+    fn is_among(self, candidates: &Candidates<'_>, is_beside_or: bool) -> Expr {
+        match &self.visible.parent {
+            Some(parent) => any([parent, self.entity].map(|column| candidates.include(column, true))),
+            None => candidates.include(self.entity, is_beside_or),
+        }
+    }
+
+    /// Takes the parts of a conjunction that read no column, as tests of a candidate. They then run
+    /// once for each entity, and not for each of its rows.
+    fn take_entity_tests(self, formula: &mut Formula) -> Option<Expr> {
+        let parts = match std::mem::replace(formula, Formula::TRUE) {
+            Formula::All(parts) => parts,
+            other => vec![other],
         };
-        if column.kind != Kind::Text && plan.own.is_empty() && plan.within.is_empty() {
-            return is_candidate;
-        }
-        is_candidate.and(self.is_match(entity_type, column, is_owner))
+        let (of_entity, of_row): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| {
+            formula::tests(part).into_iter().flat_map(formula::columns).next().is_none()
+        });
+        *formula = Formula::all(of_row);
+        let syntax = Syntax::new(self.syntax.dialect);
+        let location = Location::of_target(syntax, REACH, &self.entity.0);
+        Row { syntax, location: Some(&location), ..self.row }.meets(&Formula::all(of_entity))
     }
 
-    /// MariaDB caches a subquery's results by the outer values, and compares those by their own
-    /// collation: `ACME` would get the result for `acme`. That is harmless if the exact text is among
-    /// the values, and `RAND()` in the subquery turns the cache off.
-    fn is_cached_loosely(&self, column: &Column) -> bool {
-        self.syntax.dialect == Dialect::MySql && column.kind == Kind::Text
-    }
-
-    /// Selects the named `columns` for each entity of the type that a candidate reaches.
-    fn reached(&self, entity_type: &str, columns: &[(&'static str, Expr)]) -> SelectStatement {
-        let Sources { places, roles } = &self.plan.candidates(self.side);
-        let source = || Expr::col((REACH, "source"));
-        let mut select = Query::select();
-        for (name, value) in columns {
-            select.expr_as(value.clone(), *name);
-        }
-        select.and_where(self.syntax.is_of_type(Expr::col((REACH, "target")), entity_type));
-
-        let mut by_place = select.clone();
-        by_place.from_as("iam_reach", REACH).and_where(self.syntax.finds(source(), places));
-        if roles.is_empty() {
-            return by_place;
-        }
-        let mut by_role = select;
-        by_role.from_as("iam_assignments", ASSIGNMENT);
-        let is_held_there = source().equals((ASSIGNMENT, "place"));
-        self.syntax.join_last(&mut by_role, ("iam_reach", REACH), is_held_there);
-        by_role.and_where(self.is_current_assignment(roles, &[])).and_where(is_enabled());
-        if places.is_empty() { by_role } else { by_place.union(UnionType::All, by_role).take() }
-    }
-
-    /// The exact test of one row's entity.
-    fn is_match(&self, entity_type: &str, column: &Column, is_owner: &Expr) -> Expr {
-        let Self { syntax, plan, .. } = *self;
-        let target =
-            syntax.concat([syntax.text(&format!("{entity_type}:")), column.exact_text(syntax)]);
-        let is_target = |reach| {
-            let is_equal = Expr::col((reach, "target")).eq(target.clone());
-            let is_uncached = || call("RAND", []).gte(literal(0));
-            if self.is_cached_loosely(column) { is_equal.and(is_uncached()) } else { is_equal }
-        };
+    /// The exact test of one row.
+    fn meets(self, group: &Group) -> Expr {
+        let Self { syntax, location, .. } = self;
+        let Group { formula, sees_private, within, clauses } = group;
         let reaches = |sources: &Sources, suffix: &[Expr]| {
-            let such = || is_target(REACH).and(self.is_source(sources, suffix));
-            (!sources.is_empty()).then(|| syntax.has_row(("iam_reach", REACH), such()))
+            let is_source = |reach| self.is_source(reach, sources, suffix);
+            let may_be_itself = sources.has_type(location.entity_type());
+            (!sources.is_empty()).then(|| location.is_reached(REACH, *sees_private, may_be_itself, &is_source))
         };
 
-        let own = reaches(&plan.own, &[]).map(|reaches| is_owner.clone().and(reaches));
-        let listed = Expr::col((WITHIN, "source"));
-        let within =
-            reaches(&plan.within, &[syntax.text(SEPARATOR), listed.clone()]).map(|reaches| {
-                let is_listed = syntax.contains(listed, &plan.listed.places);
-                syntax.has_row(("iam_reach", WITHIN), is_target(WITHIN).and(is_listed).and(reaches))
-            });
-        any([reaches(&plan.always, &[]), own, within])
+        let own = reaches(&clauses.own, &[]).map(|reaches| is_owner(self.visible).and(reaches));
+        let listed = syntax.column(WITHIN, "source");
+        let in_pairs = reaches(&clauses.within, &[syntax.text(SEPARATOR), listed.clone()]).map(|reaches| {
+            let is_listed = syntax.contains(listed, &clauses.listed.places);
+            let test = |_| all([is_listed.clone(), reaches.clone()]);
+            location.is_reached(WITHIN, *sees_private, true, &test)
+        });
+        all([
+            self.row.meets(formula),
+            (!clauses.is_everything).then(|| any([reaches(&clauses.always, &[]), own, in_pairs])),
+            within.as_ref().map(|listed| location.is_within(WITHIN, *sees_private, listed)),
+        ])
     }
 
     /// That the source of the row of `iam_reach` is one of `sources`, whose items end in `suffix`.
-    fn is_source(&self, Sources { places, roles }: &Sources, suffix: &[Expr]) -> Expr {
-        let (syntax, source) = (self.syntax, || Expr::col((REACH, "source")));
+    fn is_source(self, reach: Table, Sources { places, roles }: &Sources, suffix: &[Expr]) -> Expr {
+        let (syntax, source) = (self.syntax, || self.syntax.column(reach, "source"));
         let by_place = (!places.is_empty())
             .then(|| syntax.contains(syntax.concat([&[source()], suffix].concat()), places));
         let by_role = (!roles.is_empty()).then(|| {
-            let is_held_there = Expr::col((ASSIGNMENT, "place")).eq(source());
-            let such = is_held_there.and(self.is_current_assignment(roles, suffix));
-            let is_assigned =
-                is_enabled().and(syntax.has_row(("iam_assignments", ASSIGNMENT), such));
+            let is_held_there = syntax.column(ASSIGNMENT, "place").eq(source());
+            let such = is_held_there.and(is_current_assignment(syntax, &self.visible.plan, roles, suffix));
+            let is_assigned = syntax.is_set(reach, "is_enabled").and(syntax.has_row(ASSIGNMENT, such));
             // This saves the look-up in entities of other types.
             match only_type(roles) {
                 Some(entity_type) => syntax.is_of_type(source(), entity_type).and(is_assigned),
@@ -173,22 +199,6 @@ impl Renderer<'_> {
         });
         any([by_place, by_role])
     }
-
-    /// That the assignment is one of the subjects', is of one of `roles`, and has not ended.
-    fn is_current_assignment(&self, roles: &BTreeSet<String>, suffix: &[Expr]) -> Expr {
-        let (syntax, column) = (self.syntax, |name| Expr::col((ASSIGNMENT, name)));
-        let entity_type =
-            call("substr", [column("place"), literal(1), syntax.first_colon(column("place"))]);
-        let item = syntax.concat([&[entity_type, column("role")], suffix].concat());
-        syntax
-            .finds(column("subject"), &self.plan.subjects)
-            .and(syntax.contains(item, roles))
-            .and(column("ends_at").is_null().or(column("ends_at").gt(self.plan.now)))
-    }
-}
-
-fn is_enabled() -> Expr {
-    Expr::col((REACH, "is_enabled")).eq(literal(1))
 }
 
 /// The entity type of all of `roles`, if they have the same.

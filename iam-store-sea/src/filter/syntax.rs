@@ -5,14 +5,91 @@ use sea_orm::sea_query::{
     Asterisk, BinOper, Expr, ExprTrait, Func, JoinType, Query, SelectStatement,
 };
 
-use crate::sql::{Dialect, FALSE, Params};
+use super::tables::Table;
+use crate::sql::{Dialect, FALSE, Params, TRUE};
+
+/// The longest chain of `AND` or `OR`. A parser nests each link one deeper than the last.
+const CHAIN: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Syntax {
     pub(super) dialect: Dialect,
+    /// Whether the store's columns are renamed, as they would hide one that the host names alone.
+    renames_columns: bool,
+    /// Whether subqueries may read columns of the host's other than ids.
+    reads_columns: bool,
 }
 
 impl Syntax {
+    pub(super) fn new(dialect: Dialect) -> Self {
+        Self { dialect, renames_columns: false, reads_columns: false }
+    }
+
+    pub(super) fn renaming_columns(self, renames_columns: bool) -> Self {
+        Self { renames_columns, ..self }
+    }
+
+    pub(super) fn reading_columns(self, reads_columns: bool) -> Self {
+        Self { reads_columns, ..self }
+    }
+
+    /// [`is_uncached`], if a subquery needs it for the columns that it reads.
+    pub(super) fn uncached(self) -> Option<Expr> {
+        (self.dialect == Dialect::MySql && self.reads_columns).then(is_uncached)
+    }
+
+    /// `FROM table`.
+    pub(super) fn select(self, table: Table) -> SelectStatement {
+        if !self.renames_columns {
+            return Query::select().from_as(table.name, table.alias).take();
+        }
+        let mut renamed = Query::select().from(table.name).take();
+        for name in table.columns {
+            renamed.expr_as(Expr::col(*name), format!("iam_{name}"));
+        }
+        Query::select().from_subquery(renamed, table.alias).take()
+    }
+
+    pub(super) fn column(self, table: Table, name: &'static str) -> Expr {
+        if self.renames_columns {
+            Expr::col((table.alias, format!("iam_{name}")))
+        } else {
+            Expr::col((table.alias, name))
+        }
+    }
+
+    pub(super) fn is_set(self, table: Table, flag: &'static str) -> Expr {
+        self.column(table, flag).eq(literal(1))
+    }
+
+    pub(super) fn is_clear(self, table: Table, flag: &'static str) -> Expr {
+        self.column(table, flag).eq(literal(0))
+    }
+
+    /// An expression in brackets, with `$1`, `$2`, … for the operands.
+    pub(super) fn sql(self, sql: &str, operands: impl IntoIterator<Item = Expr>) -> Expr {
+        self.bare_sql(&format!("({sql})"), operands)
+    }
+
+    /// The same without the brackets.
+    pub(super) fn bare_sql(self, sql: &str, operands: impl IntoIterator<Item = Expr>) -> Expr {
+        let mut params = Params::<Expr>::new(self.dialect);
+        for operand in operands {
+            let has_operator = matches!(operand, Expr::Binary(..) | Expr::Unary(..));
+            params.bind(if has_operator { Expr::tuple([operand]) } else { operand });
+        }
+        params.expression(sql)
+    }
+
+    /// That the JSON is of this type, which is `array` or `null`.
+    pub(super) fn is_json(self, json: Expr, kind: &str) -> Expr {
+        match self.dialect {
+            Dialect::Sqlite => call("json_type", [json]).eq(literal(kind)),
+            Dialect::Postgres => call("jsonb_typeof", [json.cast_as("jsonb")]).eq(literal(kind)),
+            Dialect::MySql => call("JSON_TYPE", [json]).eq(literal(kind.to_uppercase())),
+        }
+    }
+
     /// A bound value.
     pub(super) fn text(self, text: &str) -> Expr {
         Expr::val(self.dialect.text(text))
@@ -47,7 +124,7 @@ impl Syntax {
     pub(super) fn join_last(
         self,
         select: &mut SelectStatement,
-        (table, alias): (&'static str, &'static str),
+        Table { name: table, alias, .. }: Table,
         on: Expr,
     ) {
         match self.dialect {
@@ -72,9 +149,8 @@ impl Syntax {
 
     /// Whether the table has such a row, looked up anew for each outer row. `EXISTS` would leave the
     /// planner free to read the whole table instead.
-    pub(super) fn has_row(self, (table, alias): (&'static str, &'static str), such: Expr) -> Expr {
-        let mut select =
-            Query::select().expr(literal(1)).from_as(table, alias).and_where(such).take();
+    pub(super) fn has_row(self, table: Table, such: Expr) -> Expr {
+        let mut select = self.select(table).expr(literal(1)).and_where(such).take();
         // sea-query binds a limit, which SQLite and PostgreSQL would plan again for at each run.
         let first = match self.dialect {
             Dialect::Sqlite => select.into(),
@@ -109,7 +185,7 @@ impl Syntax {
         let mut params = Params::new(self.dialect);
         let operand = params.bind(operand);
         let sql = write(&mut params, &operand);
-        params.expression(&sql)
+        params.expression(&format!("({sql})"))
     }
 }
 
@@ -126,6 +202,33 @@ pub(super) fn literal(value: impl Into<Value>) -> Expr {
     Expr::Constant(value.into())
 }
 
-pub(super) fn any(conditions: impl IntoIterator<Item = Option<Expr>>) -> Expr {
-    conditions.into_iter().flatten().reduce(Expr::or).unwrap_or_else(|| Expr::cust(FALSE))
+/// True. MariaDB caches a subquery's results by the outer values, and compares those by their own
+/// collation: `ACME` would get the result for `acme`. `RAND()` in the subquery turns the cache off.
+pub(super) fn is_uncached() -> Expr {
+    call("RAND", []).gte(literal(0))
+}
+
+/// That the test is false or `NULL`.
+pub(super) fn is_not_true(test: Expr) -> Expr {
+    test.is_not(literal(true))
+}
+
+pub(super) fn any<T: Into<Option<Expr>>>(conditions: impl IntoIterator<Item = T>) -> Expr {
+    balanced(conditions, Expr::or).unwrap_or_else(|| Expr::cust(FALSE))
+}
+
+pub(super) fn all<T: Into<Option<Expr>>>(conditions: impl IntoIterator<Item = T>) -> Expr {
+    balanced(conditions, Expr::and).unwrap_or_else(|| Expr::cust(TRUE))
+}
+
+fn balanced<T: Into<Option<Expr>>>(
+    conditions: impl IntoIterator<Item = T>,
+    join: fn(Expr, Expr) -> Expr,
+) -> Option<Expr> {
+    let mut parts = Vec::from_iter(conditions.into_iter().filter_map(Into::into));
+    while parts.len() > CHAIN {
+        let mut rest = parts.into_iter();
+        parts = std::iter::from_fn(|| rest.by_ref().take(CHAIN).reduce(join)).collect();
+    }
+    parts.into_iter().reduce(join)
 }

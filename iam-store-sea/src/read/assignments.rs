@@ -3,7 +3,7 @@ use iam_core::{Assignment, AssignmentKey};
 
 use super::{CHUNK, is_after, merged};
 use crate::db::{Db, bigint};
-use crate::keys::{self, ASSIGNMENT_COLUMNS as COLUMNS};
+use crate::keys;
 use crate::sql::{Params, TRUE};
 
 const IN_ORDER: &str = "ORDER BY subject, place, role";
@@ -61,21 +61,21 @@ impl Page<'_> {
         let mut params = self.db.params();
         let is_theirs = subject
             .map_or(TRUE.to_owned(), |subject| format!("subject = {}", params.text(subject)));
-        let tail = self.tail(&mut params)?;
+        let (columns, tail) = (self.db.assignment_columns(), self.tail(&mut params)?);
         self.read(
             params,
-            format!("SELECT {COLUMNS} FROM iam_assignments WHERE {is_theirs} AND {tail}"),
+            format!("SELECT {columns} FROM iam_assignments WHERE {is_theirs} AND {tail}"),
         )
         .await
     }
 
     async fn of_few_roles(self, pairs: &[(String, &str)]) -> StoreResult<Vec<Assignment>> {
         let mut params = self.db.params();
-        let tail = self.tail(&mut params)?;
+        let (columns, tail) = (self.db.assignment_columns(), self.tail(&mut params)?);
         let runs = pairs.iter().map(|(place, role)| {
             let (place, role) = (params.text(place), params.text(role));
             format!(
-                "SELECT * FROM (SELECT {COLUMNS} FROM iam_assignments \
+                "SELECT * FROM (SELECT {columns} FROM iam_assignments \
                  WHERE place = {place} AND role = {role} AND {tail}) run"
             )
         });
@@ -94,9 +94,9 @@ impl Page<'_> {
             pages.push(async move {
                 let mut params = self.db.params();
                 let (wanted, tail) = (params.pairs(pairs), self.tail(&mut params)?);
-                let join = self.db.dialect.join_in_order();
+                let (columns, join) = (self.db.assignment_columns(), self.db.dialect.join_in_order());
                 let sql = format!(
-                    "SELECT {COLUMNS} FROM {wanted} {join} iam_assignments \
+                    "SELECT {columns} FROM {wanted} {join} iam_assignments \
                      ON {a} = wanted.a AND {b} = wanted.b WHERE {tail}"
                 );
                 self.read(params, sql).await

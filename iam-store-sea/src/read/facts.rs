@@ -7,7 +7,7 @@ use iam_core::{DenyRule, EntityType, NamedCondition, Resource, Revision, Role, S
 
 use crate::db::{Db, Row};
 use crate::failure::failed;
-use crate::keys::{self, ASSIGNMENT_COLUMNS, EVERYONE, MEMBERS, kind};
+use crate::keys::{self, EVERYONE, MEMBERS, kind};
 use crate::sql::{Dialect, Params, has_any};
 
 // What a row is. Each has three texts, a number, a fourth text, and one of these.
@@ -20,7 +20,7 @@ const CUSTOM_ROLE: &str = "custom_role";
 
 pub(crate) async fn facts(db: Db<'_>, wanted: &Wanted) -> StoreResult<Facts> {
     let mut params = db.params();
-    let sql = select(&mut params, wanted)?;
+    let sql = select(db, &mut params, wanted)?;
     let (mut facts, mut revision) = (Facts::default(), None);
     let mut catalogue = Vec::new();
     for row in db.rows(params.statement(sql)).await? {
@@ -46,11 +46,15 @@ pub(crate) async fn facts(db: Db<'_>, wanted: &Wanted) -> StoreResult<Facts> {
     }
     facts.revision = revision.ok_or_else(|| failed("the table iam_head is empty"))?;
     facts.definitions = wanted.definitions.then(|| definitions(&catalogue)).transpose()?;
+    let level = facts.definitions.as_ref().map(|definitions| definitions.feature_level);
+    if db.is_outdated && level >= Some(FeatureLevel::CONDITIONS) {
+        return Err(failed("the tables were migrated while they were being read; try again"));
+    }
     Ok(facts)
 }
 
-fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
-    let dialect = params.dialect;
+fn select(db: Db<'_>, params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
+    let (dialect, columns) = (db.dialect, db.assignment_columns());
     // `MIN` is answered from the index, where `EXISTS` may start a scan in the hope of an early hit.
     let has_roles = |subject: &str| {
         format!("(SELECT MIN(place) FROM iam_assignments WHERE subject = {subject}) IS NOT NULL")
@@ -87,10 +91,10 @@ fn select(params: &mut Params, wanted: &Wanted) -> StoreResult<String> {
         let subjects: Vec<String> =
             wanted.subjects.iter().map(keys::subject).collect::<StoreResult<_>>()?;
         with = format!(
-            "WITH held AS (SELECT {ASSIGNMENT_COLUMNS} FROM iam_assignments WHERE {}) ",
+            "WITH held AS (SELECT {columns} FROM iam_assignments WHERE {}) ",
             params.list(subjects).finds("subject")
         );
-        parts.push(format!("SELECT {ASSIGNMENT_COLUMNS}, '{ASSIGNMENT}' FROM held"));
+        parts.push(format!("SELECT held.*, '{ASSIGNMENT}' FROM held"));
         let is_custom =
             has_any("FROM iam_custom_roles c WHERE c.home = held.place AND c.name = held.role");
         parts.push(format!(

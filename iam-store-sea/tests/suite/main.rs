@@ -14,6 +14,7 @@ mod server;
 mod accounts;
 mod audit;
 mod backup;
+mod conditions;
 mod conformance;
 mod databases;
 mod delegation;

@@ -11,7 +11,7 @@ use sea_orm::{ConnectionTrait, DbBackend};
 use crate::mailbox::secret_in;
 use crate::server::Server;
 use crate::site::{OTHER_PASSWORD, PASSWORD, PAT, SECOND, Site, from, settings, tokens};
-use crate::support::connect;
+use crate::support::{builder, connect, count};
 
 on_all_databases!(the_backup_of_0_1_0_is_restored_whole, the_database_of_0_1_0_opens_whole);
 
@@ -39,7 +39,19 @@ async fn the_database_of_0_1_0_opens_whole(server: &Server) {
             .await
             .unwrap();
     }
+    it_is_read_before_it_is_migrated(connect(&url).await).await;
     all_still_works(connect(&url).await).await;
+}
+
+async fn it_is_read_before_it_is_migrated(store: SeaStore) {
+    let reader = builder(&store.clone().for_reading()).build().await.unwrap();
+    assert!(!reader.access("pat").await.unwrap().rights().is_empty());
+    let mut review = Vec::new();
+    reader.review_csv(&mut review, |_| ()).await.unwrap();
+    assert!(String::from_utf8(review).unwrap().contains("\npat,"));
+    let records = Backup::verify(Cursor::new(file("backup.jsonl"))).unwrap().records();
+    assert_eq!(store.backup(Vec::new()).await.unwrap(), records);
+    assert_eq!(count(store.connection(), "iam_migrations").await, 2);
 }
 
 /// The records are sealed by the tests' secret. `held.json` has what the clients held then.
