@@ -27,10 +27,11 @@ impl Caller {
         self.0.principal()
     }
 
-    /// Checks a permission inside a handler, once the object and its owner are known.
+    /// Checks a permission inside a handler, once the object is known. `target` may be a row that
+    /// derives `Object`.
     ///
     /// # Errors
-    /// 403 if it is denied, and the errors of [`Iam::check`].
+    /// 403 if it is denied, with the deny rule's message if it has one; and the errors of [`Iam::check`].
     pub async fn require(
         &self,
         permission: impl AsRef<str>,

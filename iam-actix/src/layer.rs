@@ -1,5 +1,6 @@
 use std::fmt::{self, Debug, Formatter};
 use std::future::{Ready, ready};
+use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -7,11 +8,13 @@ use actix_web::dev::{Service, ServiceRequest, Transform, forward_ready};
 use actix_web::http::header::HeaderValue;
 use actix_web::{HttpMessage, HttpRequest};
 use iam_core::{Iam, UserId};
-use iam_http::{Context, IncomingRequest};
+use iam_http::{Context, IncomingRequest, Proxy};
+use serde_json::Value;
 
 use crate::convert::LocalFuture;
 
 type Hook = dyn Fn(&HttpRequest) -> LocalFuture<Option<UserId>> + Send + Sync;
+type ContextHook = dyn Fn(&HttpRequest) -> Value + Send + Sync;
 
 /// Authenticates each request, and passes the instance and the caller to the guards and extractors
 /// inside it. It refuses nothing itself.
@@ -23,6 +26,8 @@ type Hook = dyn Fn(&HttpRequest) -> LocalFuture<Option<UserId>> + Send + Sync;
 pub struct IamLayer {
     iam: Iam,
     hook: Option<Arc<Hook>>,
+    context_hook: Option<Arc<ContextHook>>,
+    proxies: Vec<Proxy>,
     #[cfg(feature = "certificates")]
     certificate_header: Option<Arc<iam_http::CertificateHeader>>,
 }
@@ -35,6 +40,8 @@ impl IamLayer {
         Self {
             iam,
             hook: None,
+            context_hook: None,
+            proxies: Vec::new(),
             #[cfg(feature = "certificates")]
             certificate_header: None,
         }
@@ -72,6 +79,22 @@ impl IamLayer {
             Box::pin(async move { caller.await.map(U::into) })
         });
         Self { hook: Some(hook), ..self }
+    }
+
+    /// Trusts the entries of `X-Forwarded-For` that these proxies wrote, for `context.ip`. Behind a
+    /// proxy that is not listed, every client appears to have the proxy's address.
+    pub fn trust_proxies(mut self, proxies: impl IntoIterator<Item = Proxy>) -> Self {
+        self.proxies.extend(proxies);
+        self
+    }
+
+    /// Sets the hook that returns the host's own values for `context.NAME`, as a JSON object. They
+    /// are trusted. It runs only if the policy declares a context attribute.
+    ///
+    /// Its `ip` replaces the layer's. Its `mfa` and `authenticated_at` count only for a caller whom
+    /// [`Self::identify`] named.
+    pub fn context_from(self, hook: impl Fn(&HttpRequest) -> Value + Send + Sync + 'static) -> Self {
+        Self { context_hook: Some(Arc::new(hook)), ..self }
     }
 }
 
@@ -135,10 +158,18 @@ impl IncomingRequest for Incoming<'_> {
     #[cfg(feature = "certificates")]
     fn connection(&self) -> Option<iam_http::Connection<'_>> {
         iam_http::Connection::new(
-            self.request.peer_addr().map(|peer| peer.ip()),
+            self.peer().0,
             self.request.conn_data(),
             self.layer.certificate_header.as_deref(),
         )
+    }
+
+    fn peer(&self) -> (Option<IpAddr>, &[Proxy]) {
+        (self.request.peer_addr().map(|peer| peer.ip()), &self.layer.proxies)
+    }
+
+    fn host_context(&self) -> Option<Value> {
+        self.layer.context_hook.as_ref().map(|hook| hook(self.request))
     }
 
     fn ask_hook(&self) -> Option<impl Future<Output = Option<UserId>>> {

@@ -36,6 +36,17 @@ impl<K> Guard<K> {
     }
 }
 
+impl Guard {
+    /// For a list route, or a handler that checks the row itself: accepts the permission if it could
+    /// be allowed on some object there, whatever that object's owner and attributes. The handler
+    /// must still filter what it shows, or call [`Caller::require`](crate::Caller::require).
+    ///
+    /// It follows `require(…).in_path(…)` or [`require_by_path`]. Any other guard answers 500.
+    pub fn any_object(self) -> Self {
+        Self::new(self.rule.any_object())
+    }
+}
+
 /// Requires a permission: system-wide, unless `in_path` or `anywhere` follows.
 pub fn require(permission: impl AsRef<str>) -> Guard<kind::Permission> {
     Guard::new(Rule::permission(permission))
@@ -57,6 +68,12 @@ impl Guard<kind::Permission> {
     /// what it shows.
     pub fn anywhere(self) -> Guard {
         Guard::new(self.rule.anywhere())
+    }
+
+    /// Accepts the permission if it could be allowed on some object: system-wide, unless `in_path`
+    /// follows. The handler must still filter what it shows.
+    pub fn any_object(self) -> Self {
+        Self::new(self.rule.any_object())
     }
 }
 

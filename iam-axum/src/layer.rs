@@ -1,4 +1,5 @@
 use std::fmt::{self, Debug, Formatter};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -7,13 +8,16 @@ use axum::http::HeaderValue;
 use axum::http::request::Parts;
 use futures_util::future::Either;
 use iam_core::{Iam, UserId};
-use iam_http::IncomingRequest;
+use iam_http::{IncomingRequest, Proxy};
+use serde_json::Value;
 use tower_layer::Layer;
 use tower_service::Service;
 
+use crate::peer::peer_address;
 use crate::poll::{BoxFuture, poll_once, take_ready};
 
 type Hook = dyn Fn(&Parts) -> BoxFuture<Option<UserId>> + Send + Sync;
+type ContextHook = dyn Fn(&Parts) -> Value + Send + Sync;
 
 /// Authenticates each request, and passes the instance and the caller to the guards and extractors
 /// inside it. It refuses nothing itself.
@@ -25,6 +29,8 @@ type Hook = dyn Fn(&Parts) -> BoxFuture<Option<UserId>> + Send + Sync;
 pub struct IamLayer {
     iam: Iam,
     hook: Option<Arc<Hook>>,
+    context_hook: Option<Arc<ContextHook>>,
+    proxies: Vec<Proxy>,
     #[cfg(feature = "certificates")]
     certificate_header: Option<Arc<iam_http::CertificateHeader>>,
 }
@@ -37,6 +43,8 @@ impl IamLayer {
         Self {
             iam,
             hook: None,
+            context_hook: None,
+            proxies: Vec::new(),
             #[cfg(feature = "certificates")]
             certificate_header: None,
         }
@@ -71,6 +79,22 @@ impl IamLayer {
             Box::pin(async move { caller.await.map(U::into) })
         });
         Self { hook: Some(hook), ..self }
+    }
+
+    /// Trusts the entries of `X-Forwarded-For` that these proxies wrote, for `context.ip`. Behind a
+    /// proxy that is not listed, every client appears to have the proxy's address.
+    pub fn trust_proxies(mut self, proxies: impl IntoIterator<Item = Proxy>) -> Self {
+        self.proxies.extend(proxies);
+        self
+    }
+
+    /// Sets the hook that returns the host's own values for `context.NAME`, as a JSON object. They
+    /// are trusted. It runs only if the policy declares a context attribute.
+    ///
+    /// Its `ip` replaces the layer's. Its `mfa` and `authenticated_at` count only for a caller whom
+    /// [`Self::identify`] named.
+    pub fn context_from(self, hook: impl Fn(&Parts) -> Value + Send + Sync + 'static) -> Self {
+        Self { context_hook: Some(Arc::new(hook)), ..self }
     }
 }
 
@@ -144,10 +168,18 @@ impl IncomingRequest for Incoming<'_> {
     #[cfg(feature = "certificates")]
     fn connection(&self) -> Option<iam_http::Connection<'_>> {
         iam_http::Connection::new(
-            crate::routes::peer_address(self.parts),
+            peer_address(self.parts),
             self.parts.extensions.get(),
             self.layer.certificate_header.as_deref(),
         )
+    }
+
+    fn peer(&self) -> (Option<IpAddr>, &[Proxy]) {
+        (peer_address(self.parts), &self.layer.proxies)
+    }
+
+    fn host_context(&self) -> Option<Value> {
+        self.layer.context_hook.as_ref().map(|hook| hook(self.parts))
     }
 
     fn ask_hook(&self) -> Option<impl Future<Output = Option<UserId>>> {

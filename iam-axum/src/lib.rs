@@ -25,6 +25,7 @@
 
 // Each of these uses only those above it.
 mod guard;
+mod peer;
 mod poll;
 mod refusal;
 #[cfg(feature = "accounts")]
@@ -46,9 +47,9 @@ pub use guard::{
 pub use guarded::Guarded;
 #[cfg(feature = "certificates")]
 pub use iam_http::CertificateHeader;
-pub use iam_http::kind;
+pub use iam_http::{InvalidProxy, Proxy, kind};
 #[cfg(feature = "accounts")]
-pub use iam_http::{Api, Group, InvalidProxy, Proxy};
+pub use iam_http::{Api, Group};
 #[cfg(feature = "pages")]
 pub use iam_pages::{Frame, Pages};
 pub use layer::{IamLayer, Identified};

@@ -1,13 +1,15 @@
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::body::Body;
-use axum::extract::{ConnectInfo, OriginalUri, Request};
+use axum::extract::{OriginalUri, Request};
 use axum::http::request::Parts;
 use axum::routing::any;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use iam_http::{Api, BodyError};
+
+use crate::peer::peer_address;
 
 /// The routes for accounts, management, the audit log and decisions. Give it an
 /// [`Iam`](iam_core::Iam) for all of them, or an [`Api`].
@@ -46,10 +48,6 @@ pub(crate) fn into_parts(request: Request) -> (Parts, Option<IpAddr>, Body) {
     }
     let peer = peer_address(&parts);
     (parts, peer, body)
-}
-
-pub(crate) fn peer_address(parts: &Parts) -> Option<IpAddr> {
-    parts.extensions.get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip())
 }
 
 pub(crate) async fn read(body: Body, most_bytes: usize) -> Result<Vec<u8>, BodyError> {

@@ -3,10 +3,13 @@
 #[cfg(any(feature = "accounts", feature = "issuers"))]
 use iam_core::accounts::Principal;
 use iam_core::{Iam, UserId};
+use serde_json::{Map, Value};
 
 #[cfg(any(feature = "accounts", feature = "issuers"))]
 use crate::Refusal;
 use crate::context::Identity;
+use crate::context_attributes::RequestFacts;
+use crate::proxies::{FORWARDED_FOR, forwarded_address};
 use crate::{Context, IncomingRequest};
 
 impl Context {
@@ -34,8 +37,26 @@ impl Context {
                 None => {}
             }
         }
-        Self::new(iam, identity)
+        let catalogue = iam.catalogue_with_context();
+        let context = Self::new(iam, identity);
+        match catalogue {
+            Some(catalogue) => context.with_attributes(&catalogue, facts_of(request)),
+            None => context,
+        }
     }
+}
+
+fn facts_of(request: &impl IncomingRequest) -> RequestFacts {
+    let (peer, proxies) = request.peer();
+    let from_host = match request.host_context() {
+        Some(Value::Object(values)) => values,
+        None | Some(Value::Null) => Map::new(),
+        Some(_) => {
+            tracing::error!("ignored what the hook `context_from` returned, as it is no object");
+            Map::new()
+        }
+    };
+    RequestFacts { address: forwarded_address(peer, request.headers(FORWARDED_FOR), proxies), from_host }
 }
 
 fn is_well_formed(id: &UserId) -> bool {

@@ -1,20 +1,30 @@
+use std::sync::Arc;
 #[cfg(any(feature = "accounts", feature = "issuers"))]
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
-};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 #[cfg(any(feature = "accounts", feature = "issuers"))]
 use iam_core::accounts::Principal;
-use iam_core::{Access, Acting, Iam, Reason, Target, UserId};
+use iam_core::{Access, Acting, Catalogue, Iam, Reason, Target, UserId};
+use serde_json::Value;
 
 use crate::Refusal;
+use crate::context_attributes::RequestFacts;
 
 /// The instance and the caller of one request, kept among its extensions.
 #[derive(Debug, Clone)]
 pub struct Context {
     pub(crate) iam: Iam,
     identity: Identity,
+    /// `None` if the policy declares no context attribute.
+    attributes: Option<Arc<Attributes>>,
+}
+
+#[derive(Debug)]
+struct Attributes {
+    values: Value,
+    /// Kept for the routes and the pages, which have proxies of their own.
+    #[cfg_attr(not(feature = "accounts"), expect(dead_code, reason = "there are no routes"))]
+    facts: RequestFacts,
 }
 
 #[derive(Debug, Clone)]
@@ -59,7 +69,23 @@ impl From<Result<Principal, Refusal>> for Identity {
 
 impl Context {
     pub(crate) fn new(iam: Iam, identity: Identity) -> Self {
-        Self { iam, identity }
+        Self { iam, identity, attributes: None }
+    }
+
+    /// Fills in the context attributes that `catalogue` declares.
+    pub(crate) fn with_attributes(self, catalogue: &Catalogue, facts: RequestFacts) -> Self {
+        let sign_in = cfg_select! {
+            any(feature = "accounts", feature = "issuers") => self.principal().map(Into::into),
+            _ => None,
+        };
+        let values = facts.attributes(catalogue, sign_in);
+        Self { attributes: Some(Arc::new(Attributes { values, facts })), ..self }
+    }
+
+    /// The values of `context.NAME`, as an object.
+    #[inline]
+    pub(crate) fn attributes(&self) -> Option<&Value> {
+        self.attributes.as_ref().map(|attributes| &attributes.values)
     }
 
     pub(crate) fn is_down_scoped(&self) -> bool {
@@ -104,14 +130,14 @@ impl Context {
         }
     }
 
-    /// The caller, limited to the permissions of their API key if they used one.
+    /// The caller, limited to the permissions of their API key if they used one, with the request's
+    /// context.
     #[inline]
     pub(crate) fn acting(&self) -> Result<Acting<'_>, Refusal> {
+        let caller = Acting::from(self.user()?);
         #[cfg(any(feature = "accounts", feature = "issuers"))]
-        if let Some(principal) = self.principal() {
-            return Ok(principal.into());
-        }
-        self.user().map(Acting::from)
+        let caller = self.principal().map_or(caller, Acting::from);
+        Ok(self.attributes().map_or(caller, |values| caller.with_context(values)))
     }
 
     /// The caller's system-wide access, limited to that of their API key. It fails for an inactive
@@ -132,16 +158,50 @@ impl Context {
     ) -> Result<(), Refusal> {
         let decision = self.iam.check_as(self.acting()?, permission, target).await?;
         if !decision.is_allowed() {
-            return Err(Refusal::forbidden(match decision.reason() {
-                Reason::Narrowed => format!("this API key or token does not cover `{permission}`"),
-                _ => format!("this needs the permission `{permission}`"),
-            }));
+            // Boxed, to keep the future small for the requests that are allowed.
+            return Box::pin(self.refuse(decision.reason(), permission, target)).await;
         }
         #[cfg(any(feature = "accounts", feature = "issuers"))]
         if let Identity::DownScoped(_, has_passed) = &self.identity {
             has_passed.store(true, Ordering::Relaxed);
         }
         Ok(())
+    }
+
+    /// Always fails, with the 403 that says why `permission` was denied.
+    async fn refuse(
+        &self,
+        reason: Reason,
+        permission: &str,
+        target: Target<'_>,
+    ) -> Result<(), Refusal> {
+        let denial = match reason {
+            Reason::Narrowed => {
+                let detail = format!("this API key or token does not cover `{permission}`");
+                return Err(Refusal::forbidden(detail));
+            }
+            Reason::DenyRule | Reason::ConditionNotMet => {
+                self.iam.denial(self.acting()?, permission, target).await?
+            }
+            _ => None,
+        };
+        Err(Refusal::denied(permission, denial.as_ref()))
+    }
+}
+
+#[cfg(feature = "accounts")]
+impl Context {
+    /// The facts of a request for the routes or the pages, which found `address` by their own
+    /// `proxies`. If they were given none, the layer's address counts.
+    pub(crate) fn facts_for(
+        layer: Option<&Self>,
+        address: Option<std::net::IpAddr>,
+        proxies: &[crate::Proxy],
+    ) -> RequestFacts {
+        match layer.and_then(|layer| Some(layer.attributes.as_ref()?.facts.clone())) {
+            Some(facts) if proxies.is_empty() => facts,
+            facts => RequestFacts { address, ..facts.unwrap_or_default() },
+        }
     }
 }
 

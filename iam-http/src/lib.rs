@@ -12,12 +12,13 @@ mod head;
 pub mod kind;
 #[cfg(feature = "accounts")]
 mod origin;
-#[cfg(feature = "accounts")]
 mod proxies;
 mod refusal;
 
 #[cfg(feature = "accounts")]
 mod client_info;
+mod context_attributes;
+
 mod context;
 mod paths;
 
@@ -40,7 +41,6 @@ pub mod for_pages;
 pub use api::{Api, Group};
 #[cfg(feature = "certificates")]
 pub use certificate::CertificateHeader;
-#[cfg(feature = "accounts")]
 pub use proxies::{InvalidProxy, Proxy};
 
 #[cfg(feature = "accounts")]

@@ -1,6 +1,6 @@
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, Response, StatusCode};
-use iam_core::{Error, ErrorKind};
+use iam_core::{Denial, Error, ErrorKind, Name};
 
 /// RFC 6750, section 3.1.
 const INVALID_TOKEN: &str = "invalid_token";
@@ -14,12 +14,15 @@ pub struct Refusal {
     detail: String,
     /// The fields at fault, each with its cause.
     fields: Vec<(String, String)>,
+    /// The deny rule that caused it.
+    rule: Option<Name>,
     retry_after_seconds: Option<u64>,
 }
 
 impl Refusal {
     pub(crate) fn new(status: StatusCode, code: &'static str, detail: impl Into<String>) -> Self {
-        Self { status, code, detail: detail.into(), fields: Vec::new(), retry_after_seconds: None }
+        let detail = detail.into();
+        Self { status, code, detail, fields: Vec::new(), rule: None, retry_after_seconds: None }
     }
 
     /// An empty 204 for a CORS preflight, which carries no credentials and so cannot be authorized.
@@ -37,6 +40,19 @@ impl Refusal {
 
     pub(crate) fn forbidden(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::FORBIDDEN, "forbidden", detail)
+    }
+
+    /// 403 for a failed check. A rule's message is written for the user, so it stands alone, unless
+    /// the rule may apply only because an attribute was left out.
+    pub(crate) fn denied(permission: &str, denial: Option<&Denial>) -> Self {
+        let Some(denial) = denial else {
+            return Self::forbidden(format!("this needs the permission `{permission}`"));
+        };
+        let detail = match denial.message() {
+            Some(message) if denial.not_supplied().is_empty() => message.to_owned(),
+            _ => format!("`{permission}` is denied: {denial}"),
+        };
+        Self { rule: denial.rule().cloned(), ..Self::forbidden(detail) }
     }
 
     #[cfg(any(feature = "accounts", feature = "issuers"))]
@@ -130,6 +146,9 @@ impl Refusal {
                 .iter()
                 .map(|(field, detail)| serde_json::json!({ "field": field, "detail": detail }));
             members.insert("errors".to_owned(), errors.collect());
+        }
+        if let Some((members, rule)) = body.as_object_mut().zip(self.rule.as_deref()) {
+            members.insert("rule".to_owned(), rule.into());
         }
         response.map(|_| body.to_string())
     }

@@ -1,6 +1,11 @@
 //! A request, as a framework adapter presents it for authentication.
 
+use std::net::IpAddr;
+
 use iam_core::UserId;
+use serde_json::Value;
+
+use crate::Proxy;
 
 /// The places where a request may carry credentials. An adapter only reads them out:
 /// [`Context::authenticate`](crate::Context::authenticate) decides which one counts.
@@ -16,6 +21,12 @@ pub trait IncomingRequest {
     fn connection(&self) -> Option<crate::Connection<'_>> {
         None
     }
+
+    /// The socket's address, and the proxies that are trusted to name the client's.
+    fn peer(&self) -> (Option<IpAddr>, &[Proxy]);
+
+    /// Calls the host's `context_from` hook; `None` if the host has set none.
+    fn host_context(&self) -> Option<Value>;
 
     /// Calls the host's `identify` hook; `None` if the host has set none.
     fn ask_hook(&self) -> Option<impl Future<Output = Option<UserId>>>;

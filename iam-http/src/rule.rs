@@ -9,6 +9,7 @@ use crate::{Context, Refusal, RequestHead, paths};
 pub struct Rule {
     requirement: Requirement,
     checked_in: CheckedIn,
+    is_for_any_object: bool,
     passes_preflight: bool,
     /// Set once every name in the rule has been found in the policy.
     is_validated: OnceLock<()>,
@@ -35,6 +36,7 @@ impl Rule {
         Self {
             requirement,
             checked_in: CheckedIn::System,
+            is_for_any_object: false,
             passes_preflight: false,
             is_validated: OnceLock::new(),
         }
@@ -84,6 +86,12 @@ impl Rule {
         Self { checked_in: CheckedIn::Anywhere, ..self }
     }
 
+    /// Accepts a permission that could be allowed on some object there.
+    #[must_use]
+    pub fn any_object(self) -> Self {
+        Self { is_for_any_object: true, ..self }
+    }
+
     /// Replaces the requirement with membership and this role in the entity.
     #[must_use]
     pub fn member_with_role(self, role: &str) -> Self {
@@ -118,6 +126,11 @@ impl Rule {
             self.check_names(&*context.iam.catalogue().await?).map_err(Refusal::misconfigured)?;
             self.is_validated.get_or_init(|| ());
         }
+        if self.is_for_any_object
+            && !matches!(self.requirement, Requirement::Permission(_) | Requirement::ByPath)
+        {
+            return Err(Refusal::misconfigured("`any_object` is only for a guard of a permission"));
+        }
         let mut entity = self.entity(head)?;
         let user = context.user()?;
 
@@ -126,13 +139,13 @@ impl Rule {
                 context.require_permission(permission, Target::anywhere()).await
             }
             (Requirement::Permission(permission), _) => {
-                context.require_permission(permission, target(entity.as_ref())).await
+                context.require_permission(permission, self.target(entity.as_ref())).await
             }
             (Requirement::ByPath, CheckedIn::System) => {
                 let catalogue = context.iam.catalogue().await?;
                 let permission;
                 (permission, entity) = paths::map(&catalogue, head.method, head.path)?;
-                context.require_permission(&permission, target(entity.as_ref())).await
+                context.require_permission(&permission, self.target(entity.as_ref())).await
             }
             // Boxed, to keep the future small for the permission guards above.
             _ => Box::pin(self.admit_by_role_or_membership(context, entity.as_ref())).await,
@@ -221,8 +234,9 @@ impl Rule {
             ))),
         }
     }
-}
 
-fn target(entity: Option<&EntityId>) -> Target<'_> {
-    entity.map_or(Target::system(), Target::from)
+    fn target<'a>(&self, entity: Option<&'a EntityId>) -> Target<'a> {
+        let target = entity.map_or(Target::system(), Target::from);
+        if self.is_for_any_object { target.any_object() } else { target }
+    }
 }

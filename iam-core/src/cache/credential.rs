@@ -19,6 +19,9 @@ pub(crate) struct Credential {
     pub(crate) id: String,
     pub(crate) user: UserId,
     pub(crate) proof: Proof,
+    /// When the user signed in to get it. An API key and a certificate follow from no sign-in.
+    pub(crate) authenticated_at: Option<Micros>,
+    pub(crate) passed_mfa: bool,
     /// When it must be verified again. It is atomic because a cache entry cannot be replaced.
     good_until: AtomicI64,
 }
@@ -41,7 +44,14 @@ pub(crate) enum Proof {
 
 impl Credential {
     pub(crate) fn new(id: String, user: UserId, proof: Proof, good_until: Micros) -> Self {
-        Self { id, user, proof, good_until: good_until.0.into() }
+        let good_until = good_until.0.into();
+        Self { id, user, proof, authenticated_at: None, passed_mfa: false, good_until }
+    }
+
+    /// Records the sign-in that it follows from. These facts are cached, so they must hold for as
+    /// long as it does: a session whose facts change is replaced by a new one.
+    pub(crate) fn after_sign_in(self, authenticated_at: Option<Micros>, passed_mfa: bool) -> Self {
+        Self { authenticated_at, passed_mfa, ..self }
     }
 
     #[inline]

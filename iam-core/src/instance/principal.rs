@@ -6,11 +6,12 @@
 use std::fmt::{self, Debug, Formatter};
 use std::sync::Arc;
 
+use chrono::{DateTime, Utc};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use crate::cache::{Credential, Proof};
-use crate::model::UserId;
+use crate::model::{Micros, UserId};
 use crate::store::retry;
 use crate::{Acting, Error, ErrorKind, Iam, Result, limits};
 
@@ -58,6 +59,20 @@ impl Principal {
             Proof::Key(boundary) => boundary.covers(permission.as_ref()),
             Proof::Token | Proof::Cookie { .. } | Proof::External => true,
         }
+    }
+
+    /// When they signed in. Refreshing a token does not change it. It is `None` for an API key, a
+    /// certificate, a service account's token, and another issuer's token without `auth_time`.
+    #[doc(alias = "auth_time")]
+    pub fn authenticated_at(&self) -> Option<DateTime<Utc>> {
+        self.0.authenticated_at.map(Micros::to_time)
+    }
+
+    /// Whether they passed MFA when they signed in. Another issuer's token says so by `mfa` in its
+    /// `amr`.
+    #[doc(alias = "amr")]
+    pub fn passed_mfa(&self) -> bool {
+        self.0.passed_mfa
     }
 
     /// The session's CSRF token, if the caller sent a cookie.

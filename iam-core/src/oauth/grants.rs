@@ -279,10 +279,13 @@ impl Accounts<'_> {
         let (claims, ActiveGrant { grant, .. }, scopes) = found
             .filter(|(claims, ..)| claims.aud.contains(&claims.iss))
             .ok_or_else(unauthenticated)?;
+        let signed_in_at = grant.basis.as_ref().map(|basis| basis.signed_in_at);
+        let passed_mfa = grant.basis.as_ref().is_some_and(|basis| basis.passed_mfa);
         // Cached under the session's id, so that a sign-out evicts it too.
         let id = grant.basis.and_then(|basis| basis.session).unwrap_or(grant.id);
         let proof = Proof::Key(PermissionBoundary::new(permissions_in(&scopes).cloned().collect()));
-        Ok(Credential::new(id, grant.user, proof, Micros::from_seconds(claims.exp)))
+        Ok(Credential::new(id, grant.user, proof, Micros::from_seconds(claims.exp))
+            .after_sign_in(signed_in_at, passed_mfa))
     }
 }
 

@@ -207,6 +207,7 @@ fn problem() -> Value {
         "required": ["title", "status", "code", "detail"],
         "properties": {
             "title": text, "status": { "type": "integer" }, "code": text, "detail": text,
+            "rule": { "type": "string", "description": "The deny rule that caused a 403." },
             "errors": { "type": "array", "items": {
                 "type": "object",
                 "required": ["field", "detail"],

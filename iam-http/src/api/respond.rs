@@ -7,13 +7,14 @@ use http::header::{ALLOW, CONTENT_LENGTH};
 use http::request::Parts;
 use http::{HeaderValue, Method, Response, StatusCode};
 use iam_core::{Target, UserId};
+use serde_json::Value;
 
 use super::call::Call;
 #[cfg(feature = "oauth")]
 use super::oauth;
 use super::table::{Audience, Route};
 use super::{Api, Group};
-use crate::{Context, IncomingRequest, Refusal, proxies};
+use crate::{Context, IncomingRequest, Proxy, Refusal, proxies};
 
 const REQUEST_ID: &str = "x-request-id";
 
@@ -108,14 +109,7 @@ impl Api {
         address: Option<IpAddr>,
         body: impl Future<Output = Result<Vec<u8>, BodyError>>,
     ) -> Result<Response<String>, Refusal> {
-        let context = match request
-            .extensions
-            .remove::<Context>()
-            .filter(|context| context.iam == self.iam)
-        {
-            Some(context) => context,
-            None => Context::authenticate(self.iam.clone(), &HeadersOnly(&request)).await,
-        };
+        let context = self.context(&mut request, address).await;
         let access =
             if route.audience == Audience::Anyone { None } else { Some(context.access().await?) };
         match route.audience {
@@ -152,18 +146,44 @@ impl Api {
             Err(refusal) => Err(refusal),
         }
     }
+
+    async fn context(&self, request: &mut Parts, address: Option<IpAddr>) -> Context {
+        let layer = request.extensions.remove::<Context>().filter(|layer| layer.iam == self.iam);
+        let Some(layer) = layer else {
+            return Context::authenticate(self.iam.clone(), &HeadersOnly { request, address }).await;
+        };
+        match self.iam.catalogue_with_context() {
+            Some(catalogue) => {
+                let facts = Context::facts_for(Some(&layer), address, &self.proxies);
+                layer.with_attributes(&catalogue, facts)
+            }
+            None => layer,
+        }
+    }
 }
 
 /// A request that this instance's `IamLayer` has not seen, so it has no certificate and no hook.
-struct HeadersOnly<'a>(&'a Parts);
+struct HeadersOnly<'a> {
+    request: &'a Parts,
+    /// The client's, with the proxies already passed.
+    address: Option<IpAddr>,
+}
 
 impl IncomingRequest for HeadersOnly<'_> {
     fn method(&self) -> &str {
-        self.0.method.as_str()
+        self.request.method.as_str()
     }
 
     fn headers(&self, name: &str) -> impl Iterator<Item = &[u8]> {
-        self.0.headers.get_all(name).iter().map(HeaderValue::as_bytes)
+        self.request.headers.get_all(name).iter().map(HeaderValue::as_bytes)
+    }
+
+    fn peer(&self) -> (Option<IpAddr>, &[Proxy]) {
+        (self.address, &[])
+    }
+
+    fn host_context(&self) -> Option<Value> {
+        None
     }
 
     fn ask_hook(&self) -> Option<impl Future<Output = Option<UserId>>> {

@@ -34,12 +34,7 @@ impl Accounts<'_> {
         if session.user != claims.sub {
             return Err(unauthenticated());
         }
-        Ok(Credential::new(
-            session.id,
-            session.user,
-            Proof::Token,
-            Micros::from_seconds(claims.exp),
-        ))
+        Ok(credential(session, Proof::Token, Micros::from_seconds(claims.exp)))
     }
 
     async fn verify_cookie(self, value: &str) -> Result<Credential> {
@@ -58,7 +53,7 @@ impl Accounts<'_> {
             self.csrf_token(id),
             self.next_verification(session.active_at).min(session.expires_at),
         );
-        Ok(Credential::new(session.id, session.user, Proof::Cookie { csrf }, until))
+        Ok(credential(session, Proof::Cookie { csrf }, until))
     }
 
     /// When a cookie or a key that was last recorded as used at `last` is verified and recorded
@@ -66,4 +61,9 @@ impl Accounts<'_> {
     pub(crate) fn next_verification(self, last: Micros) -> Micros {
         last.plus(self.shared.settings.token_lifetime)
     }
+}
+
+fn credential(session: Session, proof: Proof, good_until: Micros) -> Credential {
+    Credential::new(session.id, session.user, proof, good_until)
+        .after_sign_in(Some(session.signed_in_at), session.passed_mfa)
 }

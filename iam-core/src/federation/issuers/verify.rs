@@ -139,12 +139,16 @@ impl TrustedIssuer {
         } else {
             Proof::External
         };
-        Some(Credential::new(
-            self.url.clone(),
-            user,
-            proof,
-            time(claims.exp).min(now.plus(VERIFIED_FOR)),
-        ))
+        // RFC 9068, section 2.2.1. A sign-in that lies ahead would count as recent until then.
+        let auth_time = claims.others.get("auth_time").and_then(Value::as_f64).map(time);
+        let auth_time = auth_time.filter(|at| (Micros(0)..=now.plus(LEEWAY)).contains(at));
+        let methods = claims.others.get("amr").and_then(Value::as_array);
+        let passed_mfa = methods.is_some_and(|methods| methods.iter().any(|each| each == "mfa"));
+        let until = time(claims.exp).min(now.plus(VERIFIED_FOR));
+        Some(
+            Credential::new(self.url.clone(), user, proof, until)
+                .after_sign_in(auth_time, passed_mfa),
+        )
     }
 
     fn is_access_token(&self, header: &Header, claims: &Claims) -> bool {
