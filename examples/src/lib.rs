@@ -8,6 +8,7 @@ pub mod guards;
 pub mod invoice;
 pub mod login;
 mod tables;
+pub mod workspace;
 
 use std::error::Error;
 use std::net::SocketAddr;
@@ -107,6 +108,8 @@ mod docs {
     mod add_google_login {}
     #[doc = include_str!("../../docs/guides/add-sign-in.md")]
     mod add_sign_in {}
+    #[doc = include_str!("../../docs/guides/approve-up-to-a-limit.md")]
+    mod approve_up_to_a_limit {}
     #[doc = include_str!("../../docs/guides/be-an-oauth-provider.md")]
     mod be_an_oauth_provider {}
     #[doc = include_str!("../../docs/guides/go-to-production.md")]
@@ -119,20 +122,30 @@ mod docs {
     mod issue_api_keys {}
     #[doc = include_str!("../../docs/guides/let-tenants-manage-members.md")]
     mod let_tenants_manage_members {}
+    #[doc = include_str!("../../docs/guides/lock-documents.md")]
+    mod lock_documents {}
+    #[doc = include_str!("../../docs/guides/make-a-project-private.md")]
+    mod make_a_project_private {}
     #[doc = include_str!("../../docs/guides/move-from-casbin.md")]
     mod move_from_casbin {}
     #[doc = include_str!("../../docs/guides/move-from-keycloak.md")]
     mod move_from_keycloak {}
     #[doc = include_str!("../../docs/guides/read-the-audit-log.md")]
     mod read_the_audit_log {}
+    #[doc = include_str!("../../docs/guides/require-a-paid-plan.md")]
+    mod require_a_paid_plan {}
     #[doc = include_str!("../../docs/guides/require-mfa.md")]
     mod require_mfa {}
+    #[doc = include_str!("../../docs/guides/share-one-document.md")]
+    mod share_one_document {}
     #[doc = include_str!("../../docs/guides/use-client-certificates.md")]
     mod use_client_certificates {}
     #[doc = include_str!("../../docs/reference/audit-log.md")]
     mod audit_log {}
     #[doc = include_str!("../../docs/reference/database.md")]
     mod database {}
+    #[doc = include_str!("../../docs/reference/guards.md")]
+    mod guards {}
     #[doc = include_str!("../../docs/reference/library.md")]
     mod library {}
     #[doc = include_str!("../../docs/reference/mail.md")]

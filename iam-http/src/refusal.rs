@@ -74,6 +74,12 @@ impl Refusal {
         Self { fields: vec![(field.to_owned(), cause.to_owned())], ..refusal }
     }
 
+    #[cfg(feature = "accounts")]
+    pub(crate) fn changed_meanwhile() -> Self {
+        let detail = "access changed during the search; try again";
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail)
+    }
+
     /// 404, naming what was not found.
     pub fn not_found(what: &str) -> Self {
         Self::new(StatusCode::NOT_FOUND, "not_found", format!("there is no such {what}"))
@@ -113,6 +119,11 @@ impl Refusal {
     /// A stable name for the cause, such as `forbidden`.
     pub fn code(&self) -> &'static str {
         self.code
+    }
+
+    #[cfg(feature = "accounts")]
+    pub(crate) fn detail(&self) -> &str {
+        &self.detail
     }
 
     /// The response, as `application/problem+json` (RFC 9457).

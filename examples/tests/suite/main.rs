@@ -19,6 +19,7 @@ mod journeys;
 mod pages;
 mod released;
 mod tutorial;
+mod workspace;
 
 #[path = "../../../iam-cli/tests/suite/authority.rs"]
 mod authority;

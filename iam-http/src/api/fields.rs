@@ -1,13 +1,15 @@
 //! Field types that JSON has no form for.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Datelike, Utc};
-use iam_core::{AccessType, EntityId, Place};
+use iam_core::{AccessType, AttributeType, EntityId, Name, Place};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{Error, Unexpected};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::{Map, Value};
 
 /// RFC 3339 allows four digits for the year.
 const YEARS: RangeInclusive<i32> = 1970..=9999;
@@ -101,6 +103,36 @@ impl JsonSchema for Level {
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({ "type": "string", "enum": Vec::from_iter(AccessType::all().spellings()) })
+    }
+}
+
+/// The values of declared attributes, by name.
+pub(super) type Attributes = BTreeMap<Name, Value>;
+
+/// Sets each of `attributes` with a builder method, for which `null` removes one.
+pub(super) fn with_each<R>(
+    record: R,
+    attributes: &Attributes,
+    with: impl Fn(R, Name, Value) -> R,
+) -> R {
+    attributes.iter().fold(record, |record, (name, value)| with(record, name.clone(), value.clone()))
+}
+
+/// The types of declared attributes, spelled as in a policy file.
+pub(super) fn declarations(declared: &BTreeMap<Name, AttributeType>) -> BTreeMap<Name, String> {
+    declared.iter().map(|(name, kind)| (name.clone(), kind.to_string())).collect()
+}
+
+/// A JSON object, as the text of a query parameter.
+#[derive(JsonSchema)]
+#[schemars(transparent)]
+pub(super) struct ObjectText(#[schemars(with = "String")] pub(super) Map<String, Value>);
+
+impl<'de> Deserialize<'de> for ObjectText {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        serde_json::from_str(&String::deserialize(input)?)
+            .map(Self)
+            .map_err(|_| D::Error::invalid_value(Unexpected::Other("text"), &"a JSON object"))
     }
 }
 

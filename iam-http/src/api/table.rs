@@ -143,6 +143,10 @@ pub(super) const ROUTES: &[&[Route]] = routes! {
         GET    "/entity-types/{id}"                   Manager entity_types::read      "Read an entity type";
         PATCH  "/entity-types/{id}"                   Manager entity_types::update    "Change an entity type";
         DELETE "/entity-types/{id}"                   Manager entity_types::delete    "Delete an entity type";
+        GET    "/conditions"                          Manager conditions::list        "List named conditions";
+        GET    "/deny-rules"                          Manager conditions::deny_rules  "List deny rules";
+        GET    "/attributes"                          Manager conditions::attributes  "Read the types of user, assignment and context attributes";
+        GET    "/shared-objects"                      Manager entities::list_shared   "List the objects that are shared";
         GET    "/entities"                            Manager entities::list          "List entities";
         POST   "/entities"                            Caller  entities::create        "Create an entity";
         GET    "/entities/{id}"                       Manager entities::read          "Read an entity";
@@ -163,7 +167,7 @@ pub(super) const ROUTES: &[&[Route]] = routes! {
         GET    "/entity-members"                      Manager members::list           "List assignments";
         POST   "/entity-members"                      Manager members::create         "Assign a role to a user or a group";
         GET    "/entity-members/{id}"                 Manager members::read           "Read an assignment";
-        PATCH  "/entity-members/{id}"                 Manager members::update         "Change an assignment's role or expiry";
+        PATCH  "/entity-members/{id}"                 Manager members::update         "Change an assignment's role, expiry or attributes";
         DELETE "/entity-members/{id}"                 Caller  members::delete         "Revoke an assignment, or give up your own";
     }
     Management with accounts {

@@ -290,3 +290,23 @@ async fn a_key_that_was_withdrawn_in_a_quiet_hour_does_not_get_one_last_token_in
     clock.advance(Duration::from_secs(3600));
     assert_eq!(status(docs, "GET /", &good), 401);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_token_tells_of_its_sign_in_only_by_well_formed_claims() {
+    let key = Key::new("a");
+    let mock = Mock::new(&key);
+    let builder = Iam::builder(MemoryStore::new()).clock(clock());
+    let iam = builder.trust(TrustedIssuer::new(&mock.url, "docs")).build().await.unwrap();
+    for (claims, expected) in [
+        (json!({ "auth_time": NOW - 90, "amr": ["pwd", "mfa"] }), (Some(NOW - 90), true)),
+        (json!({ "auth_time": NOW + 61, "amr": ["pwd"] }), (None, false)),
+        (json!({ "auth_time": "today", "amr": "mfa" }), (None, false)),
+        (json!({ "auth_time": -1e300 }), (None, false)),
+        (json!({}), (None, false)),
+    ] {
+        let token = token(&mock, &key, "at+jwt", claims.clone());
+        let caller = iam.authenticate(token.as_str().unwrap()).await.unwrap();
+        let at = caller.authenticated_at().map(|at| at.timestamp());
+        assert_eq!((at, caller.passed_mfa()), expected, "{claims}");
+    }
+}

@@ -371,3 +371,17 @@ async fn a_logins_own_token_works_beside_the_clients() {
     let login = Visitor::new(site.client).login("member@example.com", PASSWORD, 200);
     assert!(works(&site, &login));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_token_keeps_the_time_of_the_sign_in_that_authorized_it() {
+    let site = provider(Framework::Axum).await;
+    let (app, signed_in_at) = (App::new(&site, wiki()).await, site.clock.now());
+    let mut tab = site.signed_in("member");
+    site.clock.advance(Duration::from_mins(3));
+    let refreshed = app.refresh(&app.tokens(&mut tab, "doc:view"));
+    let own = app.post("token", &[("grant_type", "client_credentials")]);
+    for (tokens, at) in [(refreshed, Some(signed_in_at)), (own, None)] {
+        let caller = site.iam.authenticate(tokens["access_token"].as_str().unwrap()).await.unwrap();
+        assert_eq!((caller.authenticated_at(), caller.passed_mfa()), (at, false));
+    }
+}

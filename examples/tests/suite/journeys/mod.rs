@@ -3,6 +3,8 @@
 mod apps;
 mod authzen;
 mod browsers;
+mod conditions;
+mod context;
 mod inputs;
 mod management;
 mod table;
@@ -31,6 +33,8 @@ const POLICY: &str = r#"
 "#;
 
 const TENANTS: &str = include_str!("../../../policies/tenants.toml");
+const CONTEXT: &str = context::POLICY;
+const WORKSPACE: &str = conditions::POLICY;
 
 macro_rules! on_both {
     ($policy:ident: $($module:ident::$journey:ident),+ $(,)?) => {$(
@@ -75,6 +79,27 @@ on_both!(
     inputs::routes_answer_for_their_own_instance_under_anothers_layer,
     inputs::forged_tokens_are_refused,
     inputs::groups_mount_alone_and_no_get_uses_a_link,
+);
+
+on_both!(
+    CONTEXT:
+    context::a_session_tells_when_and_how_its_user_signed_in,
+    context::the_hook_speaks_for_the_sign_in_only_of_its_own_users,
+    context::the_address_counts_as_far_as_the_proxies_are_trusted,
+    context::a_client_cannot_set_what_the_server_knows,
+    context::a_guard_asks_about_any_object_and_the_handler_about_the_row,
+);
+
+on_both!(
+    WORKSPACE:
+    conditions::a_callers_own_checks_give_the_policys_answers,
+    conditions::authzen_gives_the_policys_answers_in_every_form,
+    conditions::a_search_for_subjects_leaves_out_the_exceptions,
+    conditions::a_client_that_knows_no_conditions_keeps_those_of_a_role,
+    conditions::attributes_stay_unless_a_request_names_them,
+    conditions::a_tenant_sets_only_the_attributes_that_are_open_to_it,
+    conditions::the_rules_and_declarations_are_listed,
+    conditions::a_tenant_finds_and_ends_its_own_shares,
 );
 
 struct Host {

@@ -1,12 +1,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
-use iam_core::{Entity, EntityId, Name, Search};
+use iam_core::{Entity, EntityId, EntityType, Name, Search};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::Refusal;
 use crate::api::call::Call;
-use crate::api::fields::{Patch, maybe};
+use crate::api::fields::{Attributes, Patch, maybe, with_each};
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
 use crate::api::paging::{Listed, Paging, listed};
@@ -21,7 +22,13 @@ pub(in crate::api) struct EntityView {
     parents: BTreeSet<EntityId>,
     shared_with: BTreeSet<EntityId>,
     disabled: bool,
+    private: bool,
+    /// Whether it is an object that has a record only because it is shared.
+    object: bool,
+    /// The free attributes. No decision reads them.
     attributes: BTreeMap<Name, String>,
+    /// The values of the attributes that its type declares.
+    declared_attributes: Attributes,
 }
 
 impl From<Entity> for EntityView {
@@ -33,7 +40,10 @@ impl From<Entity> for EntityView {
             parents: entity.parents().clone(),
             shared_with: entity.shared_with().clone(),
             disabled: entity.is_disabled(),
+            private: entity.is_private(),
+            object: entity.is_object(),
             attributes: entity.attributes().clone(),
+            declared_attributes: entity.declared_attributes().clone(),
         }
     }
 }
@@ -56,17 +66,57 @@ pub(in crate::api) struct EntityFields {
     /// The entities whose roles apply to this one, but not to its descendants.
     shared_with: Option<BTreeSet<EntityId>>,
     disabled: Option<bool>,
-    /// Free-form attributes. No decision reads them.
-    attributes: Option<BTreeMap<Name, String>>,
+    /// Whether the roles that are held above it stop short of it.
+    private: Option<bool>,
+    /// Replaces the free attributes, which no decision reads. A name that the type declares is read
+    /// as in `declared_attributes`, unless it repeats the free value that the entity has.
+    #[schemars(with = "Option<BTreeMap<Name, String>>")]
+    attributes: Option<Attributes>,
+    /// Sets these declared attributes, and keeps the others. `null` removes one.
+    declared_attributes: Attributes,
 }
 
 impl EntityFields {
-    fn over(&self, old: &Entity) -> Entity {
+    /// Returns the change that these fields make to an entity of the type.
+    async fn change(
+        &self,
+        call: &Call,
+        entity_type: &str,
+    ) -> Result<impl Fn(Entity) -> Entity + use<'_>, Refusal> {
+        let catalogue = call.iam().catalogue().await?;
+        let declared = catalogue.entity_type(entity_type).map(EntityType::attributes).ok();
+        let is_declared = |name: &Name| declared.is_some_and(|all| all.contains_key(name));
+        let mut routed = Attributes::new();
+        for (name, value) in self.attributes.iter().flatten() {
+            if is_declared(name) {
+                routed.insert(name.clone(), value.clone());
+            } else if !value.is_string() {
+                let cause = "an attribute that its type does not declare must be a string";
+                return Err(Refusal::invalid_field("attributes", cause));
+            }
+        }
+        Ok(move |old: Entity| self.over(&old, routed.clone()))
+    }
+
+    /// `routed` is the part of `attributes` whose names are declared.
+    fn over(&self, old: &Entity, mut routed: Attributes) -> Entity {
+        // A client that sends back what it read does not confirm a value that a tenant once wrote.
+        let stale = |name: &Name| old.attributes().get(name).map(String::as_str);
+        routed.retain(|name, value| stale(name).is_none() || stale(name) != value.as_str());
+        let free = self.attributes.as_ref().map(|given| {
+            let free = given.iter().filter(|(name, _)| !routed.contains_key(*name));
+            free.filter_map(|(name, value)| Some((name.clone(), Value::as_str(value)?.to_owned())))
+                .collect()
+        });
         let entity = Entity::new(old.id())
             .with_parents(self.parents.as_ref().unwrap_or(old.parents()))
             .with_shared_with(self.shared_with.as_ref().unwrap_or(old.shared_with()))
             .with_disabled(self.disabled.unwrap_or(old.is_disabled()))
-            .with_attributes(self.attributes.as_ref().unwrap_or(old.attributes()));
+            .with_private(self.private.unwrap_or(old.is_private()))
+            .with_attributes(free.as_ref().unwrap_or(old.attributes()));
+        let entity = [old.declared_attributes(), &routed, &self.declared_attributes]
+            .into_iter()
+            .fold(entity, |entity, values| with_each(entity, values, Entity::with_attribute));
         maybe(entity, self.name.over(old.name()), Entity::with_name)
     }
 }
@@ -79,14 +129,28 @@ pub(in crate::api) struct EntityFilter {
     parent: Option<EntityId>,
 }
 
+impl EntityFilter {
+    fn apply(self, search: Search) -> Search {
+        maybe(maybe(search, self.r#type, Search::of_type), self.parent, Search::at)
+    }
+}
+
 pub(in crate::api) async fn list(
     call: Call,
     Query(paging): Query<Paging>,
     Query(filter): Query<EntityFilter>,
 ) -> Listed<EntityView> {
-    let search =
-        maybe(maybe(paging.search(), filter.r#type, Search::of_type), filter.parent, Search::at);
-    listed(call.manager()?.entities(&search, paging.page()?).await?)
+    listed(call.manager()?.entities(&filter.apply(paging.search()), paging.page()?).await?)
+}
+
+/// The objects that are shared with someone. Their shares are assignments in them. No route makes
+/// one, because only the host knows which entity an object lies under.
+pub(in crate::api) async fn list_shared(
+    call: Call,
+    Query(paging): Query<Paging>,
+    Query(filter): Query<EntityFilter>,
+) -> Listed<EntityView> {
+    listed(call.manager()?.shared_objects(&filter.apply(paging.search()), paging.page()?).await?)
 }
 
 pub(in crate::api) async fn read(call: Call, Id(id): Id<EntityId>) -> Reply<Json<EntityView>> {
@@ -112,9 +176,9 @@ pub(in crate::api) async fn create(
         }
     };
     let id = call.manager()?.new_entity_id(entity_type, asked).await?;
-    let entity = fields.over(&Entity::new(id));
-    call.manager()?.create_entity(entity.clone()).await?;
-    Ok(Json(entity.into()))
+    let entity = fields.change(&call, entity_type).await?(Entity::new(&id));
+    call.manager()?.create_entity(entity).await?;
+    found(call.system_manager().entity(id).await?, "entity")
 }
 
 pub(in crate::api) async fn update(
@@ -122,7 +186,8 @@ pub(in crate::api) async fn update(
     Id(id): Id<EntityId>,
     Strict(fields): Strict<EntityFields>,
 ) -> Reply<Json<EntityView>> {
-    call.manager()?.update_entity(&id, |old| fields.over(&old)).await?;
+    let change = fields.change(&call, id.entity_type()).await?;
+    call.manager()?.update_entity(&id, change).await?;
     found(call.system_manager().entity(id).await?, "entity")
 }
 

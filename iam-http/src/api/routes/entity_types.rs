@@ -1,11 +1,11 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use iam_core::{EntityType, IdFormat, IdSource, Name};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::api::call::Call;
-use crate::api::fields::{Level, Patch, maybe};
+use crate::api::fields::{Level, Patch, declarations, maybe};
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
 use crate::api::paging::{Listed, Paging, listed};
@@ -21,12 +21,17 @@ pub(in crate::api) struct EntityTypeView {
     creator_role: Option<Name>,
     id_format: Option<IdFormat>,
     id_source: IdSource,
+    /// The type of each `TYPE.NAME`. Only a policy file declares them.
+    attributes: BTreeMap<Name, String>,
+    /// The attributes that an entity's own administrators may set.
+    tenant_editable: BTreeSet<Name>,
     /// Whether it can be changed only in the policy file.
     locked: bool,
 }
 
 impl From<EntityType> for EntityTypeView {
     fn from(kind: EntityType) -> Self {
+        let editable = kind.attributes().keys().filter(|name| kind.is_tenant_editable(name));
         Self {
             name: kind.name().clone(),
             description: kind.description().map(String::from),
@@ -35,6 +40,8 @@ impl From<EntityType> for EntityTypeView {
             creator_role: kind.creator_role().cloned(),
             id_format: kind.id_format(),
             id_source: kind.id_source(),
+            attributes: declarations(kind.attributes()),
+            tenant_editable: editable.cloned().collect(),
             locked: kind.is_locked(),
         }
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::roles::Version;
 use crate::Refusal;
 use crate::api::call::Call;
-use crate::api::fields::maybe;
+use crate::api::fields::{Patch, maybe};
 use crate::api::ids;
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
@@ -33,10 +33,13 @@ pub(in crate::api) struct Grant {
     own: bool,
     /// The entities within which it is granted.
     within: BTreeSet<EntityId>,
+    /// The condition on which it is granted.
+    when: Option<String>,
 }
 
 fn names(role: &Role) -> BTreeSet<&Name> {
-    role.permissions().iter().chain(role.own()).chain(role.within().keys()).collect()
+    let conditional = role.within().keys().chain(role.when().keys());
+    role.permissions().iter().chain(role.own()).chain(conditional).collect()
 }
 
 /// The role's grants for `names`, which must be permissions that it lists.
@@ -53,6 +56,7 @@ fn grants<'r>(
         always: role.permissions().contains(name),
         own: role.own().contains(name),
         within: role.within().get(name).cloned().unwrap_or_default(),
+        when: role.when().get(name).cloned(),
     })
 }
 
@@ -119,20 +123,29 @@ pub(in crate::api) async fn list_of_role(
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(in crate::api) struct GrantConditions {
-    /// Default: true, unless `own` or `within` sets a condition.
+    /// Default: true, unless `own`, `within` or `when` sets a condition.
     always: Option<bool>,
     /// On the user's own objects.
     own: bool,
     /// Within these entities.
     within: Option<BTreeSet<EntityId>>,
+    /// On this named condition, in place of the one it had. `null` removes that in a `PUT`, and
+    /// without this field it stays.
+    when: Patch<String>,
 }
 
 impl GrantConditions {
-    /// Returns a change that adds the grant to a role, and removes nothing from it.
-    fn adding<'a>(&'a self, permission: &'a Name) -> Result<impl Fn(Role) -> Role, Refusal> {
-        let is_always = self.always.unwrap_or(!self.own && self.within.is_none());
+    /// Returns a change that adds the grant to a role. `kept` is the condition that it keeps unless
+    /// `when` is given.
+    fn adding<'a>(
+        &'a self,
+        permission: &'a Name,
+        kept: Option<&String>,
+    ) -> Result<impl Fn(Role) -> Role + use<'a>, Refusal> {
+        let when = self.when.over(kept);
+        let is_always = self.always.unwrap_or(!self.own && self.within.is_none() && when.is_none());
         let within = self.within.as_ref().filter(|entities| !entities.is_empty());
-        if !is_always && !self.own && within.is_none() {
+        if !is_always && !self.own && within.is_none() && when.is_none() {
             return Err(Refusal::invalid_field(
                 "always",
                 "under these conditions nothing is granted",
@@ -145,6 +158,7 @@ impl GrantConditions {
                 role.within().get(permission).map_or_else(|| more.clone(), |old| old | more)
             });
             let role = maybe(role.with_own(own), is_always.then_some(permission), Role::granting);
+            let role = maybe(role, when.as_ref(), |role, when| role.granting_when(permission, when));
             maybe(role, within, |role, entities| role.granting_within(permission, entities))
         })
     }
@@ -167,7 +181,7 @@ pub(in crate::api) async fn add_to_role(
     Strict(GrantedPermission { permission }): Strict<GrantedPermission>,
     Strict(conditions): Strict<GrantConditions>,
 ) -> Reply<Created<Grant>> {
-    call.manager()?.update_role(&key, conditions.adding(&permission)?).await?;
+    call.manager()?.update_role(&key, conditions.adding(&permission, None)?).await?;
     one(call.system_manager().role(&key).await?, &permission)
 }
 
@@ -194,7 +208,10 @@ pub(in crate::api) async fn replace(
     Strict(Version { version }): Strict<Version>,
     Strict(conditions): Strict<GrantConditions>,
 ) -> Reply<Json<Grant>> {
-    let add = conditions.adding(&permission)?;
+    // A client that does not know `when` must neither drop it nor get an unconditional grant. If
+    // the role changes after this read, `version` refuses the write.
+    let old = call.system_manager().role(&key).await?.filter(|role| role.version() == version);
+    let add = conditions.adding(&permission, old.as_ref().and_then(|old| old.when().get(&permission)))?;
     call.manager()?.replace_role(&key, &version, |role| add(role.without(&permission))).await?;
     one(call.system_manager().role(&key).await?, &permission)
 }

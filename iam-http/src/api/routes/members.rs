@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::users::visible_user;
 use crate::Refusal;
 use crate::api::call::Call;
-use crate::api::fields::{Patch, Time, maybe, place};
+use crate::api::fields::{Attributes, Patch, Time, maybe, place, with_each};
 use crate::api::ids;
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
@@ -26,6 +26,7 @@ pub(in crate::api) struct Member {
     /// `null` is system-wide.
     entity: Option<EntityId>,
     until: Option<DateTime<Utc>>,
+    attributes: Attributes,
 }
 
 impl From<Assignment> for Member {
@@ -39,6 +40,7 @@ impl From<Assignment> for Member {
             role: key.role().clone(),
             entity: key.place().entity().cloned(),
             until: assignment.until(),
+            attributes: assignment.attributes().clone(),
         }
     }
 }
@@ -87,6 +89,8 @@ pub(in crate::api) struct AssignmentFields {
     /// The role's name. With the setting `one_role`, it replaces the user's role in that scope.
     role: Name,
     until: Option<Time>,
+    /// The values of `assignment.NAME`. Without this, an assignment that exists keeps its own.
+    attributes: Option<Attributes>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -140,17 +144,22 @@ pub(in crate::api) async fn assign(
 async fn assign_to(
     call: Call,
     subject: Subject,
-    AssignmentFields { role, until }: AssignmentFields,
+    AssignmentFields { role, until, attributes }: AssignmentFields,
     entity: Option<EntityId>,
 ) -> Reply<Created<Member>> {
     let subject = match subject {
         Subject::User(user) => call.manager()?.resolve_user(user).await?.into(),
         group => group,
     };
-    let assignment =
-        Assignment::new(AssignmentKey::new(subject, role, place(entity)), until.map(Into::into));
-    call.manager()?.assign_replacing(&assignment).await?;
-    Ok(Json(assignment.into()))
+    let key = AssignmentKey::new(subject, role, place(entity));
+    let (assignment, manager) = (Assignment::new(key.clone(), until.map(Into::into)), call.manager()?);
+    match attributes {
+        Some(values) => {
+            manager.assign_replacing(&with_each(assignment, &values, Assignment::with_attribute)).await?
+        }
+        None => manager.assign_keeping_attributes(&assignment).await?,
+    };
+    found(call.system_manager().assignment(&key).await?, "assignment")
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -159,6 +168,8 @@ pub(in crate::api) struct MemberChange {
     /// Changing the role changes the assignment's `id`.
     role: Option<Name>,
     until: Patch<Time>,
+    /// Sets these attributes, and keeps the others. `null` removes one.
+    attributes: Attributes,
 }
 
 pub(in crate::api) async fn update(
@@ -169,7 +180,9 @@ pub(in crate::api) async fn update(
     let role = change.role.as_ref().unwrap_or(key.role());
     let new_key = AssignmentKey::new(key.subject().clone(), role, key.place().clone());
     let changed = |old: Assignment| {
-        Assignment::new(new_key.clone(), change.until.over(old.until()).map(Into::into))
+        let new = Assignment::new(new_key.clone(), change.until.over(old.until()).map(Into::into));
+        let new = with_each(new, old.attributes(), Assignment::with_attribute);
+        with_each(new, &change.attributes, Assignment::with_attribute)
     };
     call.manager()?.update_assignment(&key, changed).await?;
     found(call.system_manager().assignment(&new_key).await?, "assignment")

@@ -11,6 +11,7 @@ pub(super) mod authzen;
 pub(super) mod certificates;
 #[cfg(feature = "oauth")]
 pub(super) mod clients;
+pub(super) mod conditions;
 pub(super) mod decisions;
 pub(super) mod entities;
 pub(super) mod entity_types;

@@ -1,11 +1,11 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use iam_core::{Name, Resource};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::api::call::Call;
-use crate::api::fields::{Patch, maybe};
+use crate::api::fields::{Patch, declarations, maybe};
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
 use crate::api::paging::{Listed, Paging, listed};
@@ -18,6 +18,8 @@ pub(in crate::api) struct ResourceView {
     description: Option<String>,
     path: Option<String>,
     actions: BTreeSet<Name>,
+    /// The type of each `resource.NAME`. Only a policy file declares them.
+    attributes: BTreeMap<Name, String>,
     /// Whether it can be changed only in the policy file.
     locked: bool,
 }
@@ -29,6 +31,7 @@ impl From<Resource> for ResourceView {
             description: resource.description().map(String::from),
             path: resource.path().map(String::from),
             actions: resource.actions().clone(),
+            attributes: declarations(resource.attributes()),
             locked: resource.is_locked(),
         }
     }

@@ -27,10 +27,13 @@ pub(in crate::api) struct RoleView {
     permissions: BTreeSet<Name>,
     own: BTreeSet<Name>,
     within: BTreeMap<Name, BTreeSet<EntityId>>,
+    /// What it grants on a condition: a named condition, or an expression of the policy file.
+    when: BTreeMap<Name, String>,
     includes: BTreeSet<Name>,
     assigns: BTreeSet<Name>,
     active: bool,
     superuser: bool,
+    sees_private: bool,
     keep_one: bool,
     requestable: bool,
     on_signup: bool,
@@ -56,10 +59,12 @@ impl From<Role> for RoleView {
             permissions: role.permissions().clone(),
             own: role.own().clone(),
             within: role.within().clone(),
+            when: role.when().clone(),
             includes: role.includes().clone(),
             assigns: role.assigns().clone(),
             active: role.is_active(),
             superuser: role.is_superuser(),
+            sees_private: role.sees_private(),
             keep_one: role.keeps_one(),
             requestable: role.is_requestable(),
             on_signup: role.is_on_signup(),
@@ -93,6 +98,8 @@ pub(in crate::api) struct RoleGrants {
     own: Option<BTreeSet<Name>>,
     /// What it grants within the listed entities.
     within: Option<BTreeMap<Name, BTreeSet<EntityId>>>,
+    /// What it grants on a condition: the name of a named condition for each permission.
+    when: Option<BTreeMap<Name, String>>,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -106,6 +113,8 @@ pub(in crate::api) struct RoleFields {
     assigns: Option<BTreeSet<Name>>,
     active: Option<bool>,
     superuser: Option<bool>,
+    /// Whether it reaches into private entities.
+    sees_private: Option<bool>,
     keep_one: Option<bool>,
     requestable: Option<bool>,
     on_signup: Option<bool>,
@@ -119,12 +128,15 @@ fn changed(old: &Role, grants: &RoleGrants, fields: &RoleFields) -> Role {
         .with_assigns(fields.assigns.as_ref().unwrap_or(old.assigns()))
         .with_active(fields.active.unwrap_or(old.is_active()))
         .with_superuser(fields.superuser.unwrap_or(old.is_superuser()))
+        .with_sees_private(fields.sees_private.unwrap_or(old.sees_private()))
         .with_keep_one(fields.keep_one.unwrap_or(old.keeps_one()))
         .with_requestable(fields.requestable.unwrap_or(old.is_requestable()))
         .with_on_signup(fields.on_signup.unwrap_or(old.is_on_signup()));
     let within = grants.within.as_ref().unwrap_or(old.within());
     let role =
         within.iter().fold(role, |role, (name, entities)| role.granting_within(name, entities));
+    let when = grants.when.as_ref().unwrap_or(old.when());
+    let role = when.iter().fold(role, |role, (name, condition)| role.granting_when(name, condition));
     maybe(role, fields.description.over(old.description()), Role::with_description)
 }
 
@@ -205,17 +217,19 @@ pub(in crate::api) async fn rename(
     found(call.system_manager().role(&RoleKey::new(key.home().clone(), name)).await?, "role")
 }
 
-/// Replaces all grants: a kind of grant that the body omits is cleared.
+/// Replaces all grants: a kind of grant that the body omits is cleared. `when` is kept, since a
+/// client that was written for 0.1.0 does not know it.
 pub(in crate::api) async fn replace_grants(
     call: Call,
     key: Id<RoleKey>,
     version: Strict<Version>,
-    Strict(RoleGrants { permissions, own, within }): Strict<RoleGrants>,
+    Strict(RoleGrants { permissions, own, within, when }): Strict<RoleGrants>,
 ) -> Reply<Json<RoleView>> {
     let all = RoleGrants {
         permissions: Some(permissions.unwrap_or_default()),
         own: Some(own.unwrap_or_default()),
         within: Some(within.unwrap_or_default()),
+        when,
     };
     update(call, key, version, Strict(all), Strict(RoleFields::default())).await
 }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use crate::Refusal;
 use crate::api::call::Call;
-use crate::api::fields::{maybe, place};
+use crate::api::fields::{Attributes, maybe, place, with_each};
 use crate::api::input::{Id, Query, Strict};
 use crate::api::output::{Created, Json, Reply, found};
 use crate::api::paging::{Listed, Paging, ScopeAndRoleFilter, listed};
@@ -56,6 +56,9 @@ pub(in crate::api) struct NewUser {
     password: Option<String>,
     #[serde(default)]
     roles: Vec<FirstRole>,
+    /// The values of `user.NAME`. For a user with an account, set them once it is created.
+    #[serde(default)]
+    attributes: Attributes,
 }
 
 pub(in crate::api) async fn create(
@@ -63,9 +66,12 @@ pub(in crate::api) async fn create(
     Strict(new): Strict<NewUser>,
     Strict(details): Strict<Details>,
 ) -> Reply<Created<UserSummary>> {
-    let NewUser { id, email, password, roles } = new;
+    let NewUser { id, email, password, roles, attributes } = new;
     let id = match email {
         Some(email) if call.iam().has_accounts() => {
+            if !attributes.is_empty() {
+                return Err(apart_from_account());
+            }
             let new = maybe(NewAccount::new(email).with_details(details), id, NewAccount::with_id);
             let new = roles
                 .into_iter()
@@ -84,7 +90,8 @@ pub(in crate::api) async fn create(
         }
         _ => {
             let id = id.unwrap_or_else(UserId::generate);
-            call.manager()?.create_user(maybe(User::new(&id), email, User::with_email)).await?;
+            let user = maybe(User::new(&id), email, User::with_email);
+            call.manager()?.create_user(with_each(user, &attributes, User::with_attribute)).await?;
             id
         }
     };
@@ -104,17 +111,24 @@ pub(in crate::api) struct UserChange {
     /// notified.
     email: Option<String>,
     status: Option<NewStatus>,
+    /// Sets these attributes, and keeps the others. `null` removes one. With accounts, they take a
+    /// request of their own.
+    #[serde(default)]
+    attributes: Attributes,
 }
 
 pub(in crate::api) async fn update(
     call: Call,
     Id(user): Id<UserId>,
-    Strict(UserChange { email, status }): Strict<UserChange>,
+    Strict(UserChange { email, status, attributes }): Strict<UserChange>,
     Strict(details): Strict<Details>,
 ) -> Reply<Json<UserSummary>> {
     visible_user(&call, &user).await?;
     let is_suspended = status.map(|status| status == NewStatus::Suspended);
-    if call.iam().has_accounts() {
+    let changes_more = email.is_some() || status.is_some() || details != Details::new();
+    if call.iam().has_accounts() && changes_more && !attributes.is_empty() {
+        return Err(apart_from_account());
+    } else if call.iam().has_accounts() && attributes.is_empty() {
         let change =
             maybe(AccountChange::new().with_details(details), email, AccountChange::with_email);
         call.account_manager()?
@@ -123,8 +137,10 @@ pub(in crate::api) async fn update(
     } else if details == Details::new() {
         let status =
             is_suspended.map(|is| if is { UserStatus::Suspended } else { UserStatus::Active });
-        let change =
-            |old| maybe(maybe(old, email.as_ref(), User::with_email), status, User::with_status);
+        let change = |old| {
+            let user = maybe(maybe(old, email.as_ref(), User::with_email), status, User::with_status);
+            with_each(user, &attributes, User::with_attribute)
+        };
         call.manager()?.update_user(&user, change).await?;
     } else {
         return Err(no_account());
@@ -136,6 +152,11 @@ pub(in crate::api) async fn delete(call: Call, Id(user): Id<UserId>) -> Reply<()
     visible_user(&call, &user).await?;
     call.manager()?.delete_user(user).await?;
     Ok(())
+}
+
+/// An account and the attributes are written by two operations, and a request must not half succeed.
+fn apart_from_account() -> Refusal {
+    Refusal::invalid_field("attributes", "set them by a `PATCH` that changes nothing else")
 }
 
 fn no_account() -> Refusal {

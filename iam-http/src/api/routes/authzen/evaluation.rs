@@ -1,9 +1,9 @@
 use http::StatusCode;
-use iam_core::Iam;
+use iam_core::{Iam, Reason};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::question::{Action, Resource, Subject};
+use super::question::{Action, RequestContext, Resource, Subject};
 use crate::Refusal;
 use crate::api::call::Call;
 use crate::api::input::Body;
@@ -16,6 +16,7 @@ pub(in crate::api) struct Question {
     subject: Subject,
     action: Action,
     resource: Resource,
+    context: Option<RequestContext>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -58,11 +59,16 @@ impl Question {
         let Some(located) = self.resource.locate(iam, &catalogue, Some(user)).await? else {
             return unknown("the entity's id is malformed");
         };
-        let decision = iam.check(user, permission, located.target()).await?;
-        Ok(Evaluation {
-            decision: decision.is_allowed(),
-            context: EvaluationContext::Reason(decision.reason().to_string()),
-        })
+        let target = located.target(self.context.as_ref());
+        let decision = iam.check(user, &permission, target).await?;
+        let denial = match decision.reason() {
+            Reason::DenyRule | Reason::ConditionNotMet => {
+                iam.denial(user, &permission, target).await?
+            }
+            _ => None,
+        };
+        let reason = denial.map_or_else(|| decision.reason().to_string(), |why| why.to_string());
+        Ok(Evaluation { decision: decision.is_allowed(), context: EvaluationContext::Reason(reason) })
     }
 }
 
@@ -74,11 +80,12 @@ pub(in crate::api) async fn evaluate(
 }
 
 /// An access request whose parts may be missing: an item of a batch, or the batch's defaults.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Default, Deserialize, JsonSchema)]
 pub(in crate::api) struct Parts {
     subject: Option<Subject>,
     action: Option<Action>,
     resource: Option<Resource>,
+    context: Option<RequestContext>,
 }
 
 impl Parts {
@@ -88,6 +95,7 @@ impl Parts {
             subject: self.subject.or_else(|| defaults.subject.clone()).ok_or("subject")?,
             action: self.action.or_else(|| defaults.action.clone()).ok_or("action")?,
             resource: self.resource.or_else(|| defaults.resource.clone()).ok_or("resource")?,
+            context: self.context.or_else(|| defaults.context.clone()),
         })
     }
 }
@@ -127,7 +135,7 @@ pub(in crate::api) async fn evaluate_batch(
 ) -> Reply<Json<Evaluations>> {
     let items = batch.evaluations.unwrap_or_default();
     if items.is_empty() {
-        let question = Parts { subject: None, action: None, resource: None }.or(&defaults);
+        let question = Parts::default().or(&defaults);
         let question = question.map_err(|part| Refusal::invalid_field(part, "it is required"))?;
         return Ok(Json(Evaluations::Single(question.decide(call.iam()).await?)));
     }
@@ -146,7 +154,12 @@ pub(in crate::api) async fn evaluate_batch(
     for item in items {
         // A malformed item fails alone, and not the whole batch.
         let evaluation = match Parts::deserialize(item).map(|parts| parts.or(&defaults)) {
-            Ok(Ok(question)) => question.decide(call.iam()).await?,
+            Ok(Ok(question)) => match question.decide(call.iam()).await {
+                Err(refusal) if refusal.status() == StatusCode::UNPROCESSABLE_ENTITY => {
+                    Evaluation::failed(StatusCode::BAD_REQUEST, refusal.detail())
+                }
+                decided => decided?,
+            },
             Ok(Err(part)) => {
                 Evaluation::failed(StatusCode::BAD_REQUEST, &format!("`{part}` is required"))
             }

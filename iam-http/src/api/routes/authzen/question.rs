@@ -3,12 +3,14 @@
 use iam_core::{Catalogue, EntityId, Iam, Target, UserId, UserSummary};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
 
 use crate::Refusal;
 use crate::api::fields::maybe;
 
 pub(super) const USER: &str = "user";
 
+/// Its `properties` are not read: a user's attributes are those that are stored.
 #[derive(Clone, Deserialize, JsonSchema)]
 pub(super) struct Subject {
     /// `user`.
@@ -43,19 +45,41 @@ pub(super) struct Resource {
     properties: Option<Properties>,
 }
 
+/// The values of `context.NAME`. They describe the subject's request, so nothing of the gateway's
+/// own is added.
 #[derive(Clone, Deserialize, JsonSchema)]
+#[serde(transparent)]
+pub(super) struct RequestContext(#[schemars(with = "Map<String, Value>")] Value);
+
+impl RequestContext {
+    /// Anything but an object supplies nothing, as in 0.1.0.
+    pub(super) fn values(context: Option<&Self>) -> Option<&Value> {
+        context.map(|context| &context.0).filter(|values| values.is_object())
+    }
+}
+
+/// Each property is also the resource's attribute of that name, if one is declared.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 struct Properties {
     /// The entity that contains the resource, unless the resource is an entity itself. Without it
     /// only system roles count.
+    #[serde(skip_serializing_if = "Option::is_none")]
     entity: Option<EntityId>,
+    /// For a resource that is an entity itself: the entity that it lies under, in place of its
+    /// stored parents.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    under: Option<EntityId>,
     /// The id of the user who owns it.
+    #[serde(skip_serializing_if = "Option::is_none")]
     owner: Option<Key>,
     /// In place of `owner`: their id or their e-mail address.
-    #[serde(rename = "ownerID")]
+    #[serde(rename = "ownerID", skip_serializing_if = "Option::is_none")]
     owner_id: Option<Key>,
+    #[serde(flatten)]
+    others: Map<String, Value>,
 }
 
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 enum Key {
     Text(UserId),
@@ -74,16 +98,18 @@ impl Key {
 /// A [`Target`] that owns its parts.
 pub(super) struct Located {
     entity: Option<EntityId>,
+    under: Option<EntityId>,
     owner: Option<UserId>,
+    attributes: Option<Value>,
 }
 
 impl Located {
-    pub(super) fn target(&self) -> Target<'_> {
-        maybe(
-            self.entity.as_ref().map_or(Target::system(), Target::from),
-            self.owner.as_deref(),
-            Target::owned_by,
-        )
+    pub(super) fn target<'a>(&'a self, context: Option<&'a RequestContext>) -> Target<'a> {
+        let target = self.entity.as_ref().map_or(Target::system(), Target::from);
+        let target = maybe(target, self.under.as_deref(), Target::under);
+        let target = maybe(target, self.owner.as_deref(), Target::owned_by);
+        let target = maybe(target, self.attributes.as_ref(), Target::with_resource);
+        maybe(target, RequestContext::values(context), Target::with_context)
     }
 }
 
@@ -96,15 +122,18 @@ impl Resource {
         catalogue: &Catalogue,
         asker: Option<&UserId>,
     ) -> Result<Option<Located>, Refusal> {
-        let entity = if is_entity_type(catalogue, &self.r#type) {
-            Some(EntityId::new(&self.r#type, &self.id))
+        let properties = self.properties.as_ref();
+        let (entity, under) = if is_entity_type(catalogue, &self.r#type) {
+            let under = properties.and_then(|known| known.under.clone());
+            (Some(EntityId::new(&self.r#type, &self.id)), under)
         } else {
-            self.properties.as_ref().and_then(|known| known.entity.clone())
+            (properties.and_then(|known| known.entity.clone()), None)
         };
-        if entity.as_ref().is_some_and(|id| id.validate().is_err()) {
+        if entity.iter().chain(&under).any(|id| id.validate().is_err()) {
             return Ok(None);
         }
-        Ok(Some(Located { entity, owner: self.owner(iam, asker).await? }))
+        let (owner, attributes) = (self.owner(iam, asker).await?, properties.map(|all| json!(all)));
+        Ok(Some(Located { entity, under, owner, attributes }))
     }
 
     async fn owner(&self, iam: &Iam, asker: Option<&UserId>) -> Result<Option<UserId>, Refusal> {

@@ -1,13 +1,17 @@
 //! The subject, resource and action searches. An unknown type or action gives no results, and is
 //! not an error.
 
-use iam_core::{Page, PageRequest, Search, UserId, UserStatus, WhoCan};
+use std::collections::BTreeSet;
+
+use iam_core::{Acting, Page, PageRequest, Search, UserId, UserStatus, UserSummary};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::question::{Action, Resource, Subject, USER, is_entity_type};
+use super::question::{Action, RequestContext, Resource, Subject, USER, is_entity_type};
 use crate::Refusal;
 use crate::api::call::Call;
+use crate::api::fields::maybe;
 use crate::api::input::Body;
 use crate::api::output::{Json, Reply};
 use crate::api::paging::{LARGEST_PAGE, from_cursor, page_after, to_cursor};
@@ -83,6 +87,7 @@ pub(in crate::api) struct WhichSubjects {
     subject: Kind,
     action: Action,
     resource: Resource,
+    context: Option<RequestContext>,
 }
 
 pub(in crate::api) async fn subjects(
@@ -100,20 +105,44 @@ pub(in crate::api) async fn subjects(
         return Results::none();
     };
     let hit = |user: &UserId| Some(Hit { r#type: USER.into(), id: user.to_string() });
-    match iam.who_can(permission, located.target(), page.clone()).await? {
-        WhoCan::Users(users) => Results::of(&users, hit),
-        WhoCan::Everyone => {
-            let active = Search::all().with_status(UserStatus::Active);
-            Results::of(&iam.system().users(&active, page).await?, |user| hit(user.id()))
+    let target = located.target(asked.context.as_ref());
+    let mut allowed = iam.allowed_users(&permission, target, page.clone()).await?;
+    if !allowed.is_everyone_except() {
+        return Results::of(allowed.users(), hit);
+    }
+    // The standard cannot say "everyone except", so this lists the known users without the
+    // exceptions. Both come by id, and the exceptions are read as far as this page of users goes.
+    let known = iam.system().users(&Search::all().with_status(UserStatus::Active), page).await?;
+    let (last, mut exceptions) = (known.items().last().map(UserSummary::id), BTreeSet::new());
+    loop {
+        exceptions.extend(allowed.users().items().iter().cloned());
+        let Some(cursor) = allowed.users().cursor().filter(|_| exceptions.last() < last) else {
+            break;
+        };
+        let next = PageRequest::first(LARGEST_PAGE).after(cursor.clone());
+        allowed = iam.allowed_users(&permission, target, next).await?;
+        if !allowed.is_everyone_except() {
+            return Err(Refusal::changed_meanwhile());
         }
     }
+    Results::of(&known, |user| hit(user.id()).filter(|_| !exceptions.contains(user.id())))
 }
 
 #[derive(Deserialize, JsonSchema)]
 pub(in crate::api) struct WhichResources {
     subject: Subject,
     action: Action,
-    resource: Kind,
+    resource: Resources,
+    context: Option<RequestContext>,
+}
+
+/// The resources that are searched.
+#[derive(Deserialize, JsonSchema)]
+struct Resources {
+    r#type: String,
+    /// The attributes that each of them is taken to have.
+    #[schemars(with = "Option<serde_json::Map<String, Value>>")]
+    properties: Option<Value>,
 }
 
 /// Only entities are found, as the host's other objects are not known here.
@@ -129,7 +158,10 @@ pub(in crate::api) async fn resources(
     let Some((user, permission)) = asked.subject.user().zip(permission) else {
         return Results::none();
     };
-    let allowed = call.iam().where_can(user, permission, kind, page).await?;
+    let context = RequestContext::values(asked.context.as_ref());
+    let subject = maybe(Acting::from(user), context, Acting::with_context);
+    let attributes = asked.resource.properties.as_ref().filter(|given| given.is_object());
+    let allowed = call.iam().where_can_with(subject, &permission, kind, attributes, page).await?;
     Results::of(allowed.entities(), |entity| {
         Some(Hit { r#type: kind.clone(), id: entity.id().into() })
     })
@@ -139,6 +171,7 @@ pub(in crate::api) async fn resources(
 pub(in crate::api) struct WhichActions {
     subject: Subject,
     resource: Resource,
+    context: Option<RequestContext>,
 }
 
 /// The actions of the resource's type, or whole permissions if the type has none of its own.
@@ -159,6 +192,6 @@ pub(in crate::api) async fn actions(
         return Results::none();
     }
     let prefix = if has_actions { prefix.as_str() } else { "" };
-    let allowed = iam.what_can(user, located.target(), page).await?;
+    let allowed = iam.what_can(user, located.target(asked.context.as_ref()), page).await?;
     Results::of(&allowed, |name| Some(Action { name: name.strip_prefix(prefix)?.into() }))
 }
