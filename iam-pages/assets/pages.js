@@ -100,7 +100,9 @@ function sendOnce(form) {
  */
 function warnOfUnsavedGrants(form) {
   addEventListener("beforeunload", (event) => {
-    const isChanged = [...form.querySelectorAll("input")].some((box) => box.checked !== box.defaultChecked);
+    const isChanged =
+      [...form.querySelectorAll("input")].some((box) => box.checked !== box.defaultChecked) ||
+      [...form.querySelectorAll("option")].some((option) => option.selected !== option.defaultSelected);
     if (isChanged && !form.ariaBusy) event.preventDefault();
   });
 }

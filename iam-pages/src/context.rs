@@ -1,14 +1,15 @@
 //! The request context that every screen gets: the user, their input, and the operations that act
 //! on their behalf.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use http::HeaderMap;
 use iam_core::accounts::{AccountManager, Accounts, OwnAccount, Principal, SignIn};
-use iam_core::{Access, Acting, ClientInfo, ErrorKind, Iam, Manager, Place};
+use iam_core::{Access, Acting, ClientInfo, EntityId, ErrorKind, Iam, Manager, Place};
 use iam_http::for_pages::session_cookies;
 use parking_lot::Mutex;
+use serde_json::Value;
 
 use crate::audience::{Audience, has_any};
 use crate::fields::Fields;
@@ -34,6 +35,8 @@ pub(crate) struct RequestContext {
     pub(crate) headers: HeaderMap,
     pub(crate) client: ClientInfo,
     pub(crate) session: Option<(Principal, Access)>,
+    /// The values of `context.NAME` for this request, which every check and operation is given.
+    pub(crate) attributes: Value,
     pub(crate) query: Fields,
     pub(crate) form: Fields,
     pub(crate) response: Mutex<ResponseState>,
@@ -49,6 +52,8 @@ pub(crate) struct ResponseState {
     pub(crate) confirmation: Option<View>,
     /// Caches the names of users and entities for this request, by kind and id.
     pub(crate) names: HashMap<(&'static str, String), Inline>,
+    /// The entities among `names` that are private.
+    pub(crate) private: HashSet<EntityId>,
 }
 
 impl RequestContext {
@@ -80,7 +85,7 @@ impl RequestContext {
     }
 
     fn acting(&self) -> Reply<Acting<'_>> {
-        Ok(Acting::from(self.principal()?).with_client(&self.client))
+        Ok(Acting::from(self.principal()?).with_client(&self.client).with_context(&self.attributes))
     }
 
     pub(crate) fn manager(&self) -> Reply<Manager<'_>> {

@@ -49,6 +49,7 @@ notices! {
     Requested = "Your request is sent. You will get a mail when it is decided.",
     Revoked = "The role is removed.",
     Saved = "Your changes are saved.",
+    ShareEnded = "The share is ended.",
     SignedOut = "You are signed out.",
     Suspended = "The user is suspended.",
     Unlocked = "The account is unlocked.",

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use http::header::{self, HeaderName};
 use http::request::Parts;
-use http::{HeaderMap, HeaderValue, Method, Response, StatusCode};
+use http::{Extensions, HeaderMap, HeaderValue, Method, Response, StatusCode};
 use iam_core::accounts::{Accounts, Principal};
-use iam_core::{Access, ErrorKind};
+use iam_core::{Acting, ErrorKind};
 use iam_http::BodyError;
 use iam_http::for_pages::{self, CookieKind};
+use serde_json::Value;
 use uuid::Uuid;
 
 use crate::audience::Audience;
@@ -90,11 +91,13 @@ impl Pages {
             client: for_pages::client_info(Some(accounts), address, &request.headers),
             headers: request.headers,
             session: None,
+            attributes: Value::Null,
             query,
             form: Fields::default(),
             response: Default::default(),
         };
-        let reply = match admit(&mut context, accounts, screen).await {
+        let reply = match admit(&mut context, accounts, screen, &request.extensions, address).await
+        {
             Ok(()) if is_post => submit(&mut context, screen, body(screen.body_bytes).await).await,
             Ok(()) => (screen.show)(&context).await,
             Err(early) => Err(early),
@@ -232,8 +235,21 @@ fn set(response: &mut Response<String>, name: HeaderName, value: &str) {
 
 /// Loads the session and the CSRF token, and checks the screen's audience. Each operation still
 /// authorizes its own call.
-async fn admit(context: &mut RequestContext, accounts: Accounts<'_>, screen: &Screen) -> Reply<()> {
-    context.session = find_session(context, accounts).await?;
+async fn admit(
+    context: &mut RequestContext,
+    accounts: Accounts<'_>,
+    screen: &Screen,
+    extensions: &Extensions,
+    address: Option<IpAddr>,
+) -> Reply<()> {
+    if let Some(principal) = authenticate(context, accounts).await? {
+        let (iam, proxies) = (&context.pages.iam, &context.pages.proxies);
+        context.attributes =
+            for_pages::request_context(iam, extensions, address, proxies, &principal).await?;
+        let access =
+            iam.access_as(Acting::from(&principal).with_context(&context.attributes)).await?;
+        context.session = access.is_active().then_some((principal, access));
+    }
     let own = context.session.as_ref().and_then(|(principal, _)| principal.csrf_token());
     let token = match own.or_else(|| form_cookie(accounts, &context.headers)) {
         Some(token) => token.to_owned(),
@@ -252,22 +268,20 @@ async fn admit(context: &mut RequestContext, accounts: Accounts<'_>, screen: &Sc
     screen.audience.includes(context.access().ok()).then_some(()).ok_or_else(refusal)
 }
 
-async fn find_session(
+async fn authenticate(
     context: &RequestContext,
     accounts: Accounts<'_>,
-) -> Reply<Option<(Principal, Access)>> {
+) -> Reply<Option<Principal>> {
     let Some(cookie) = CookieKind::Session.find_in(accounts, &context.headers) else {
         return Ok(None);
     };
-    let principal = match accounts.authenticate_cookie(cookie).await {
-        Ok(principal) => principal,
+    match accounts.authenticate_cookie(cookie).await {
+        Ok(principal) => Ok(Some(principal)),
         Err(error) if matches!(error.kind(), ErrorKind::Unauthenticated | ErrorKind::Forbidden) => {
-            return Ok(None);
+            Ok(None)
         }
-        Err(error) => return Err(error.into()),
-    };
-    let access = context.iam().access_as(&principal).await?;
-    Ok(access.is_active().then_some((principal, access)))
+        Err(error) => Err(error.into()),
+    }
 }
 
 fn form_cookie<'h>(accounts: Accounts<'_>, headers: &'h HeaderMap) -> Option<&'h str> {

@@ -9,8 +9,9 @@ use crate::context::RequestContext;
 use crate::path::*;
 use crate::reply::Reply;
 use crate::screens::admin::{
-    alerts, audit, catalogue, entities, entity, import, invitations, matrix, members, removal,
-    requests, role_editor, roles, statistics, user, users, why,
+    alerts, assignment, audit, catalogue, entities, entity, entity_attributes, import, invitations,
+    matrix, members, privacy, removal, requests, role_editor, roles, shared_objects, statistics,
+    user, users, why,
 };
 #[cfg(feature = "providers")]
 use crate::screens::entry::sso;
@@ -126,17 +127,20 @@ screens! { SCREENS:
     USERS, USERS, Anywhere(required::SEE_USERS), users::show;
     NEW_USER, USERS, SystemWide(required::USERS.create), users::show_new, "create" => users::create;
     USER, USERS, Anywhere(required::SEE_USERS), user::show,
-        "revoke" => members::revoke, "remove" => removal::remove,
+        "revoke" => members::revoke, "remove" => removal::remove, "attributes" => user::save_attributes,
         "suspend" => user::suspend, "reinstate" => user::reinstate, "unlock" => user::unlock,
         "end_logins" => user::end_sessions, "remove_second_step" => user::reset_mfa, "delete" => user::delete;
     IMPORT, USERS, IMPORTERS, import::show, "import" => import::submit, "rejects" => import::download_rejects, { import::BODY_BYTES };
     ASSIGN, USERS, Anywhere(required::MEMBERS.create), members::show_assign, "assign" => members::assign;
+    ASSIGNMENT, USERS, Anywhere(required::MEMBERS.update), assignment::show, "save" => assignment::save;
     ENTITIES, ENTITIES, Anywhere(required::SEE_ENTITIES), entities::show;
     NEW_ENTITY, ENTITIES, SignedIn, entities::show_new, "create" => entities::create;
-    ENTITY, ENTITIES, Anywhere(required::SEE_ENTITIES), entity::show, "revoke" => members::revoke, "remove" => removal::remove;
+    ENTITY, ENTITIES, Anywhere(required::SEE_ENTITIES), entity::show,
+        "revoke" => members::revoke, "remove" => removal::remove, "end_share" => shared_objects::end_share;
     ENTITY_SETTINGS, ENTITIES, ENTITY_EDITORS, entity::show_settings,
         "rename" => entity::rename, "link" => entity::link, "unlink" => entity::unlink, "move" => entity::move_under,
-        "switch" => entity::switch, "delete" => entity::delete;
+        "attributes" => entity_attributes::save, "confirm_attribute" => entity_attributes::confirm,
+        "privacy" => privacy::switch, "switch" => entity::switch, "delete" => entity::delete;
     INVITATIONS, INVITATIONS, Anywhere(required::SEE_INVITATIONS), invitations::show, "resend" => invitations::resend, "withdraw" => invitations::withdraw;
     INVITE, INVITATIONS, Anywhere(required::INVITATIONS.create), invitations::show_new, "invite" => invitations::invite;
     REQUESTS, REQUESTS, Anywhere(required::SEE_REQUESTS), requests::show;
@@ -153,6 +157,7 @@ screens! { SCREENS:
     RESOURCE, RESOURCES, Anywhere(required::SEE_CATALOGUE), catalogue::show_resource, "save" => catalogue::save_resource, "delete" => catalogue::delete_resource;
     ENTITY_TYPES, RESOURCES, Anywhere(required::SEE_CATALOGUE), catalogue::show_types;
     ENTITY_TYPE, RESOURCES, Anywhere(required::SEE_CATALOGUE), catalogue::show_type, "save" => catalogue::save_type, "delete" => catalogue::delete_type;
+    CONDITIONS, RESOURCES, Anywhere(required::SEE_CATALOGUE), catalogue::show_conditions;
     AUDIT, AUDIT, Anywhere(required::SEE_AUDIT), audit::show;
     AUDIT_FILE, AUDIT, Anywhere(required::SEE_AUDIT), audit::export;
     ALERTS, ALERTS, SystemWide(required::SEE_ALERTS), alerts::show, "acknowledge" => alerts::acknowledge;

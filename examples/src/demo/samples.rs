@@ -8,11 +8,14 @@ use iam_core::accounts::{
     NewRoleRequest, Secret, SignUpMode, async_trait,
 };
 use iam_core::{
-    Builder, ClientInfo, Entity, Iam, ManualClock, Place, Role, RoleKey, Subject, Target,
+    Assignment, AssignmentKey, Builder, ClientInfo, Entity, Iam, ManualClock, Place, Role, RoleKey,
+    Subject, Target,
 };
 use iam_store_sea::SeaStore;
 use sea_orm::{Database, DatabaseConnection};
 use uuid::Uuid;
+
+use super::invoice;
 
 const POLICY: &str = include_str!("../../policies/demo.toml");
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -23,13 +26,23 @@ const BROWSER: &str = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 
 /// Each user's id, which also starts their email address; their name; and what signing in shows.
 const PEOPLE: [(&str, &str, Option<&str>); 8] = [
     ("owner", "Acme owner", Some("runs Acme: members, teams, roles, requests, its audit log")),
-    ("member", "Acme member", Some("sees Acme's invoices, and deletes their own")),
-    ("guest", "Acme guest", Some("sees one invoice, and can ask for more")),
+    ("member", "Acme member", Some("deletes their own invoices, and approves up to 500")),
+    ("guest", "Acme guest", Some("sees their invoice and a shared one, and can ask for more")),
     ("operator", "Ledger operator", Some("a superuser: all customers, alerts, statistics")),
     ("accountant", "Acme accountant", None),
     ("sales", "Acme sales", None),
     ("globex", "Globex owner", None),
     ("support", "Ledger support", None),
+];
+
+/// Each invoice's project, author and amount, and whether it is approved. Their numbers start at 1.
+const INVOICES: [(&str, &str, i64, bool); 6] = [
+    ("website", "member", 80, false),
+    ("website", "owner", 1_200, true),
+    ("shipping", "globex", 640, false),
+    ("website", "guest", 450, false),
+    ("website", "sales", 900, false),
+    ("merger", "owner", 25_000, false),
 ];
 
 /// A running instance with the sample data, on SQLite in memory.
@@ -77,7 +90,10 @@ impl Demo {
             )
         };
         let builder = || -> Builder {
-            Iam::builder(SeaStore::new(db.clone())).policy(POLICY).audit_denials()
+            Iam::builder(SeaStore::new(db.clone()))
+                .policy(POLICY)
+                .object::<invoice::Model>()
+                .audit_denials()
         };
 
         #[expect(clippy::disallowed_methods, reason = "there is no instance to ask yet")]
@@ -91,17 +107,10 @@ impl Demo {
             .await?;
         let passwords = add_people(&past).await?;
         add_customers(&past).await?;
+        add_invoices(&past, &db).await?;
         simulate_a_month(&past, &clock, &passwords).await?;
         drop(past);
 
-        let invoices = [
-            ("acme", "member"),
-            ("acme", "owner"),
-            ("globex", "globex"),
-            ("acme", "guest"),
-            ("acme", "sales"),
-        ];
-        crate::invoice::fill(&db, &invoices).await?;
         let iam = builder().accounts(settings()?.mailer(mailer)).build().await?;
         let sign_ins = PEOPLE.into_iter().zip(passwords).filter_map(|((id, _, sees), password)| {
             Some(SignIn { email: email(id), password, sees: sees? })
@@ -136,11 +145,10 @@ async fn add_people(iam: &Iam) -> iam_core::Result<Vec<String>> {
 
 async fn add_customers(iam: &Iam) -> iam_core::Result<()> {
     iam.acting_as("globex").create_entity(Entity::new("org:globex").with_name("Globex")).await?;
-    iam.acting_as("globex")
-        .create_entity(
-            Entity::new("team:freight").with_name("Freight").with_parents(["org:globex"]),
-        )
-        .await?;
+    for (id, name) in [("team:freight", "Freight"), ("project:shipping", "Shipping")] {
+        let part = Entity::new(id).with_name(name).with_parents(["org:globex"]);
+        iam.acting_as("globex").create_entity(part).await?;
+    }
 
     let owner = iam.acting_as("owner");
     owner.create_entity(Entity::new(ACME).with_name("Acme")).await?;
@@ -148,9 +156,12 @@ async fn add_customers(iam: &Iam) -> iam_core::Result<()> {
         ("team:finance", "Finance", ACME),
         ("team:payroll", "Payroll", "team:finance"),
         ("team:sales", "Sales", ACME),
+        ("project:website", "Website", ACME),
     ] {
         owner.create_entity(Entity::new(id).with_name(name).with_parents([parent])).await?;
     }
+    let merger = Entity::new("project:merger").with_name("Merger").with_parents([ACME]);
+    owner.create_entity(merger.with_private(true)).await?;
     let auditor =
         Role::new(RoleKey::custom(ACME, "auditor")).with_description("Reads, and changes nothing");
     owner.create_role(auditor.with_permissions(["invoice:view", "report:view"])).await?;
@@ -163,9 +174,22 @@ async fn add_customers(iam: &Iam) -> iam_core::Result<()> {
     ] {
         iam.system().assign(user, role, entity).await?;
     }
+    let buyer = Assignment::new(AssignmentKey::new("member", "buyer", ACME), None);
+    owner.assign_replacing(&buyer.with_attribute("limit", 500)).await?;
     owner.assign("sales", "lead", "team:sales").await?;
     owner.assign("member", "member", "team:sales").await?;
     owner.assign(Subject::members_of("team:finance"), "accountant", ACME).await.map(drop)
+}
+
+async fn add_invoices(iam: &Iam, db: &DatabaseConnection) -> Result<(), Box<dyn Error>> {
+    crate::tables::create_table(db, invoice::Entity).await?;
+    for (project, author, amount, approved) in INVOICES {
+        let row = invoice::add(db, project, author, amount, approved).await?;
+        if author == "sales" {
+            iam.acting_as("owner").share(&row, "guest", "reader").await?;
+        }
+    }
+    Ok(())
 }
 
 /// Creates daily sign-ins, mistyped passwords and denials for the charts, and at the end an alert,

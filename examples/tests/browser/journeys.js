@@ -98,7 +98,7 @@ test("request, approve, use the new right", async () => {
 
   await menu(guest, "Invoices");
   const before = await guest.getByRole("row").count();
-  await press(guest, "New invoice in Acme");
+  await press(guest, "New invoice in Website");
   assert.equal(await guest.getByRole("row").count(), before + 1);
 });
 
@@ -132,6 +132,44 @@ test("build a custom role, assign it, see it in Why? and in the audit log", asyn
 
   const [download] = await Promise.all([owner.waitForEvent("download"), owner.getByText("Export CSV").click()]);
   assert.equal(readFileSync(await download.path(), "utf8").trim().split("\n").length, 2);
+});
+
+test("limit a role by a condition, see who is affected, and ask Why? with values", async () => {
+  const condition = owner.getByLabel("Condition invoice:approve");
+  await owner.goto("/account/admin/role?home=org:acme&name=approver");
+  await condition.selectOption({ label: "Only invoices of up to 100" });
+  await press(owner, "Save permissions");
+  await sees(owner, "member@example.com");
+  assert.match(await row(owner, "invoice:approve").innerText(), /Only invoices of up to 100/);
+  await press(owner, "Back");
+  assert.equal(await condition.inputValue(), "small");
+  await press(owner, "Save permissions");
+  await press(owner, "Save");
+  await sees(owner, "Your changes are saved.");
+
+  await menu(owner, "Why?");
+  await submit(owner, { User: "member@example.com", Permission: "invoice:approve" }, "Explain");
+  await sees(owner, "Not supplied");
+  await submit(owner, { "resource.amount": "900" }, "Explain");
+  await sees(owner, "Condition not met");
+
+  await owner.goto("/account/admin/entity?id=org:acme");
+  await press(owner, "Edit", row(owner, "buyer"));
+  await submit(owner, { limit: "1000" }, "Save");
+  const member = await signedIn("member", "/");
+  await press(member, "Approve", row(member, "900"));
+  await sees(member, "900, approved");
+
+  await owner.goto("/account/admin/entity?id=project:website");
+  await press(owner, /^End share/, row(owner, "invoice:5"));
+  await press(owner, "End share");
+  await press(owner, "Settings and sharing");
+  await press(owner, "Make private");
+  await press(owner, "Make private");
+  await member.reload();
+  await sees(member, "There is no invoice that you may see.");
+  await press(owner, "Make public");
+  await press(owner, "Make public");
 });
 
 test("create a team, add and remove a member", async () => {

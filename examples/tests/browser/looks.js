@@ -143,6 +143,28 @@ test("a tenant's console", async () => {
   await look(await visitor(await link("invited", "accept-invitation")), "accept-invitation");
 });
 
+test("conditions, private entities and shared objects", async () => {
+  const page = await signedIn("owner");
+  const pages = [
+    "conditions",
+    "entity?id=project:website",
+    "entity/settings?id=org:acme",
+    "entities/new?type=project&parent=org:acme",
+    "assignment?user=member&role=buyer&entity=org:acme",
+    "role?home=org&name=buyer",
+    "why?user=member@example.com&permission=invoice:delete&own=yes",
+  ];
+  await lookAt(page, "conditions-", pages.map((each) => `admin/${each}`));
+  await lookAt(page, "private-", ["admin/entity/settings?id=project:merger", "admin/why?user=member&permission=invoice:view&entity=project:merger"]);
+  await page.goto("/account/admin/assign?entity=org:acme");
+  await submit(page, { User: "guest@example.com", Role: "auditor" }, "Assign role");
+  await page.goto("/account/admin/role?home=org:acme&name=auditor");
+  await page.getByLabel("Condition invoice:approve").selectOption("small");
+  await page.getByRole("checkbox", { name: /See reports/ }).uncheck();
+  await press(page, "Save permissions");
+  await look(page, "who-is-affected");
+});
+
 test("the operator's console", async () => {
   const page = await signedIn("operator");
   const pages = ["user?id=member", "users/new", "resources", "resource", "entity-types", "entity-type", "audit", "alerts", "statistics", "import"];

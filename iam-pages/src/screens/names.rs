@@ -2,15 +2,15 @@
 //! instead.
 
 use iam_core::{
-    Entity, EntityId, Place, RoleHome, RoleKey, Subject, UserId, UserStatus, UserSummary,
-    required_permissions as required,
+    AssignmentKey, Entity, EntityId, Place, RoleHome, RoleKey, Subject, UserId, UserStatus,
+    UserSummary, required_permissions as required,
 };
 
 use crate::context::{RequestContext, unless_refused};
 use crate::fields::Fields;
 use crate::path;
-use crate::reply::Reply;
-use crate::ui::{Inline, Link, Tone, Url, phrase};
+use crate::reply::{EarlyResponse, Reply};
+use crate::ui::{Button, Cell, Inline, Link, Tone, Url, phrase};
 
 pub(super) fn user_url(id: &UserId) -> Url {
     Url::new(path::USER).with("id", id)
@@ -41,9 +41,34 @@ pub(super) fn place_of(entity: Option<&EntityId>) -> Place {
     entity.map_or(Place::System, Place::from)
 }
 
+/// An assignment's key as the fields of a form or a query.
+pub(super) fn key_fields(key: &AssignmentKey) -> [(&'static str, &str); 3] {
+    let subject = match key.subject() {
+        Subject::User(user) => ("user", user.as_str()),
+        Subject::MembersOf(group) => ("group", group.as_str()),
+        _ => ("everyone", "yes"),
+    };
+    [("role", key.role()), ("entity", place_id(key.place())), subject]
+}
+
+pub(super) fn assignment_button(button: Button, key: &AssignmentKey) -> Button {
+    key_fields(key).into_iter().fold(button, |button, (name, value)| button.with(name, value))
+}
+
 impl Fields {
     pub(super) fn place(&self, name: &str) -> Place {
         self.get(name).map_or(Place::System, Place::from)
+    }
+
+    /// The assignment that [`key_fields`] has written.
+    pub(super) fn assignment_key(&self) -> Reply<AssignmentKey> {
+        let subject = match (self.get("user"), self.get("group")) {
+            (Some(user), _) => user.into(),
+            (_, Some(group)) => Subject::members_of(group),
+            _ if self.has("everyone") => Subject::Everyone,
+            _ => return Err(EarlyResponse::not_found()),
+        };
+        Ok(AssignmentKey::new(subject, self.text("role"), self.place("entity")))
     }
 
     pub(super) fn role_home(&self, name: &str) -> RoleHome {
@@ -77,7 +102,16 @@ pub(super) fn status_badge(status: UserStatus) -> Inline {
     }
 }
 
+pub(super) fn private_badge() -> Inline {
+    Inline::badge(Tone::Warn, "Private")
+}
+
 impl RequestContext {
+    /// The entity that the query's `id` names.
+    pub(super) async fn queried_entity(&self) -> Reply<Entity> {
+        self.manager()?.entity(self.query.text("id")).await?.ok_or_else(EarlyResponse::not_found)
+    }
+
     pub(super) async fn user_name(&self, id: &UserId) -> Reply<Inline> {
         self.remember("user", id, async {
             let user = unless_refused(self.dry_run()?.user(id).await)?.flatten();
@@ -99,19 +133,38 @@ impl RequestContext {
     /// An entity's display name. Its members see that even without the permission to list entities.
     pub(super) async fn entity_name(&self, id: &EntityId) -> Reply<Inline> {
         self.remember("entity", id, async {
+            let name = |entity: Entity| {
+                self.response.lock().private.extend(entity.is_private().then(|| id.clone()));
+                name_of(&entity).to_owned()
+            };
             if self.can_anywhere(required::SEE_ENTITIES)
                 && let Some(entity) = unless_refused(self.dry_run()?.entity(id).await)?.flatten()
             {
-                return Ok(Link::new(name_of(&entity).to_owned(), entity_url(id)).into());
+                return Ok(Link::new(name(entity), entity_url(id)).into());
             }
             let own = if self.belongs_in(id).await? {
                 self.iam().system().entity(id).await?
             } else {
                 None
             };
-            Ok(own.map_or_else(|| Inline::code(id), |entity| name_of(&entity).to_owned().into()))
+            Ok(own.map_or_else(|| Inline::code(id), |entity| name(entity).into()))
         })
         .await
+    }
+
+    /// Whether the entity is private, as far as the user may see it.
+    pub(super) async fn is_private(&self, id: &EntityId) -> Reply<bool> {
+        self.entity_name(id).await?;
+        Ok(self.response.lock().private.contains(id))
+    }
+
+    /// A scope as a list shows it: its name, and a mark if it is private.
+    pub(super) async fn listed_place(&self, place: &Place) -> Reply<Cell> {
+        let is_private = match place.entity() {
+            Some(id) => self.is_private(id).await?,
+            None => false,
+        };
+        Ok((self.place_name(place).await?, is_private.then(private_badge)).into())
     }
 
     /// Whether the user is a member of the entity, or has any right there that they lack

@@ -11,7 +11,7 @@ use super::names::{full_name, identifier_of, name_of};
 use crate::context::{REFRESH, RequestContext, unless_refused};
 use crate::path;
 use crate::reply::{EarlyResponse, PageResponse, Reply};
-use crate::ui::{Choice, Field, Form, Text, Url, phrase};
+use crate::ui::{Choice, Field, Form, Url, phrase};
 
 const SUGGESTED: usize = 10;
 /// Up to this many assignment scopes are offered in a drop-down. More need a picker.
@@ -180,7 +180,14 @@ impl RequestContext {
         let mut choices = Vec::new();
         for each in &places {
             choices.push(match each.entity() {
-                Some(id) => Choice::new(id, labelled(self.entity_name(id).await?.plain(), id)),
+                Some(id) => {
+                    let label = labelled(self.entity_name(id).await?.plain(), id);
+                    let is_private = self.is_private(id).await?;
+                    Choice::new(
+                        id,
+                        if is_private { phrase!("{0}, private", label) } else { label.into() },
+                    )
+                }
                 None => Choice::new(SYSTEM, "The whole system"),
             });
         }
@@ -212,6 +219,6 @@ impl RequestContext {
     }
 }
 
-fn labelled(name: String, id: &EntityId) -> Text {
-    if *id == name.as_str() { name.into() } else { format!("{name} ({})", id.entity_type()).into() }
+fn labelled(name: String, id: &EntityId) -> String {
+    if *id == name.as_str() { name } else { format!("{name} ({})", id.entity_type()) }
 }

@@ -1,10 +1,11 @@
+use std::borrow::Cow;
 use std::fmt::Display;
 
-use super::{Cell, Text, Url};
+use super::{Grant, Text, Url};
 use crate::fields::Fields;
 
 pub(crate) struct Field {
-    pub(crate) name: &'static str,
+    pub(crate) name: Cow<'static, str>,
     pub(super) label: Text,
     pub(super) control: Control,
     pub(super) value: String,
@@ -54,58 +55,14 @@ impl Choice {
     }
 }
 
-pub(crate) struct Grant {
-    pub(crate) permission: String,
-    pub(crate) title: Option<String>,
-    pub(crate) notes: Cell,
-    pub(crate) is_fixed: bool,
-    /// Whether the role lists the permission, and whether only for the user's own objects.
-    pub(crate) stored: [bool; 2],
-    pub(crate) shown: [bool; 2],
-}
-
-pub(super) struct GrantBox {
-    pub(super) name: &'static str,
-    pub(super) had: &'static str,
-    pub(super) is_stored: bool,
-    pub(super) is_on: bool,
-    pub(super) is_first: bool,
-}
-
-impl Grant {
-    /// For each of the two checkboxes: its name, and the name of the hidden field that says it was
-    /// ticked.
-    pub(crate) const FIELDS: [(&str, &str); 2] = [("grant", "had_grant"), ("own", "had_own")];
-
-    /// The checkboxes to render. “Own only” is omitted if it is both disabled and off.
-    pub(super) fn boxes(&self) -> impl Iterator<Item = GrantBox> {
-        let all = Self::FIELDS.into_iter().zip(self.stored).zip(self.shown).zip([true, false]);
-        all.map(|((((name, had), is_stored), is_on), is_first)| GrantBox {
-            name,
-            had,
-            is_stored,
-            is_on,
-            is_first,
-        })
-        .filter(|each| each.is_first || each.is_on || !self.is_fixed)
-    }
-
-    /// Restores only the boxes that the user changed, so that a concurrent change to the others
-    /// shows.
-    fn keep(&mut self, input: &Fields) {
-        for ((name, had), shown) in Self::FIELDS.into_iter().zip(&mut self.shown) {
-            let is_on = input.lists(name, &self.permission);
-            if !self.is_fixed && is_on != input.lists(had, &self.permission) {
-                *shown = is_on;
-            }
-        }
-    }
-}
-
 impl Field {
-    pub(crate) fn new(name: &'static str, label: &'static str, control: Control) -> Self {
+    pub(crate) fn new(
+        name: impl Into<Cow<'static, str>>,
+        label: impl Into<Text>,
+        control: Control,
+    ) -> Self {
         Self {
-            name,
+            name: name.into(),
             label: label.into(),
             control,
             value: String::new(),
@@ -237,7 +194,7 @@ impl Field {
     pub(super) fn is_verbatim(&self) -> bool {
         self.suggestions.is_some()
             || matches!(self.autocomplete, "username" | "one-time-code")
-            || matches!(self.name, "username" | "id")
+            || matches!(&*self.name, "username" | "id")
     }
 
     /// Restores the submitted value. A password is never sent back.
@@ -247,11 +204,11 @@ impl Field {
             Control::Input("password" | "file") => {}
             Control::Checks(choices) => choices
                 .iter_mut()
-                .for_each(|choice| choice.is_on = input.lists(self.name, &choice.value)),
+                .for_each(|choice| choice.is_on = input.lists(&self.name, &choice.value)),
             Control::Grants(groups) => {
                 groups.iter_mut().flat_map(|(_, grants)| grants).for_each(|grant| grant.keep(input))
             }
-            _ => input.exact(self.name).clone_into(&mut self.value),
+            _ => input.exact(&self.name).clone_into(&mut self.value),
         }
     }
 }

@@ -11,12 +11,19 @@ pub(crate) struct Form {
     pub(super) hidden: Vec<(String, String)>,
     pub(super) fields: Vec<Field>,
     pub(super) beside_button: Option<Link>,
-    /// A second button: the field that it sets, and its label.
-    pub(super) refusal: Option<(&'static str, &'static str)>,
-    /// The fields from this index on are collapsed, unless one of them has a value.
-    pub(super) folds_from: Option<usize>,
+    /// A second button: the field that it sets, its label and its tone.
+    pub(super) second_button: Option<(&'static str, &'static str, Tone)>,
+    pub(super) fold: Option<Fold>,
     /// The field beside which to show an error that names no field.
     pub(super) default_error_field: Option<&'static str>,
+}
+
+/// Fields that are collapsed under a title, unless one of them has a value.
+pub(super) struct Fold {
+    /// The index of the first.
+    from: usize,
+    pub(super) title: &'static str,
+    is_open: bool,
 }
 
 impl Form {
@@ -29,8 +36,8 @@ impl Form {
             hidden,
             fields,
             beside_button: None,
-            refusal: None,
-            folds_from: None,
+            second_button: None,
+            fold: None,
             default_error_field: None,
         }
     }
@@ -45,7 +52,7 @@ impl Form {
             Self { action: None, tone: Tone::Plain, ..Self::new("", button).fields(fields) };
         form.fields
             .iter_mut()
-            .filter(|field| query.has(field.name))
+            .filter(|field| query.has(&field.name))
             .for_each(|field| field.keep(query));
         form
     }
@@ -81,11 +88,25 @@ impl Form {
     }
 
     pub(crate) fn or_refuse(self, field: &'static str, label: &'static str) -> Self {
-        Self { refusal: Some((field, label)), ..self }
+        Self { second_button: Some((field, label, Tone::Bad)), ..self }
+    }
+
+    /// Replaces “Cancel” with a button that submits the form with `field` set.
+    pub(crate) fn or_go_back(self, field: &'static str) -> Self {
+        Self { second_button: Some((field, "Back", Tone::Plain)), beside_button: None, ..self }
     }
 
     pub(crate) fn folding_from(self, index: usize) -> Self {
-        Self { folds_from: Some(index), ..self }
+        self.folding(index, "More filters", false)
+    }
+
+    pub(crate) fn folding(self, from: usize, title: &'static str, is_open: bool) -> Self {
+        let fold = (from < self.fields.len()).then_some(Fold { from, title, is_open });
+        Self { fold, ..self }
+    }
+
+    pub(super) fn fold_at(&self, index: &usize) -> Option<&Fold> {
+        self.fold.as_ref().filter(|fold| fold.from == *index)
     }
 
     pub(super) fn has_field_button(&self) -> bool {
@@ -93,10 +114,9 @@ impl Form {
     }
 
     pub(super) fn is_unfolded(&self) -> bool {
-        self.fields
-            .iter()
-            .skip(self.folds_from.unwrap_or_default())
-            .any(|field| !field.value.is_empty())
+        self.fold.as_ref().is_some_and(|fold| {
+            fold.is_open || self.fields.iter().skip(fold.from).any(|field| !field.value.is_empty())
+        })
     }
 
     pub(crate) fn default_error_field(self, field: &'static str) -> Self {
@@ -122,6 +142,15 @@ impl Form {
     pub(super) fn needs_username_hint(&self) -> bool {
         self.fields.iter().any(Field::is_password)
             && !self.fields.iter().any(|field| field.autocomplete == "username")
+    }
+
+    /// Restores the submitted input. The record's version is restored too, or the input would pass
+    /// for an edit of a newer record.
+    pub(super) fn keep(&mut self, input: &Fields) {
+        self.fields.iter_mut().for_each(|field| field.keep(input));
+        for (name, value) in self.hidden.iter_mut().filter(|(name, _)| name == "version") {
+            input.text(name).clone_into(value);
+        }
     }
 
     pub(super) fn id_of(&self, field: &Field) -> String {

@@ -3,7 +3,7 @@
 use askama::Template;
 use uuid::Uuid;
 
-use super::{Block, Cell, Control, Form, Inline, Node, Table, Text, Url, View};
+use super::{Block, Cell, ConditionSelect, Control, Form, Inline, Node, Table, Text, Url, View};
 use crate::wording::Wording;
 
 /// What the templates need besides the components.

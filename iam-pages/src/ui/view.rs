@@ -138,7 +138,7 @@ impl View {
             if let Block::Form(form) = block
                 && form.action.as_deref() == Some(input.text("do"))
             {
-                form.fields.iter_mut().for_each(|field| field.keep(input));
+                form.keep(input);
             }
         }
         self
@@ -210,7 +210,7 @@ impl Block {
     }
 
     /// A list of labelled values. Empty values are omitted.
-    pub(crate) fn facts(facts: impl IntoIterator<Item = (&'static str, Cell)>) -> Self {
+    pub(crate) fn facts(facts: impl IntoIterator<Item = (impl Into<Text>, Cell)>) -> Self {
         Self::Facts(
             facts
                 .into_iter()

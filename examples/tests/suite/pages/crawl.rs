@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use iam_core::accounts::{AccountChange, Details, NewApiKey, NewInvitation, NewRoleRequest};
-use iam_core::{Entity, EntityType, Resource, Role, RoleKey, Scope, Subject};
+use iam_core::{Entity, EntityType, Resource, Role, RoleKey, Scope, Subject, Target};
 
 use super::site::{ACME, BOTH, CAST, Framework, PASSWORD, Site, at};
 use super::tab::{Form, Page, Tab};
@@ -18,7 +18,20 @@ async fn marked_up(framework: Framework) -> Site {
             .await
             .with_cast()
             .await;
+    let unconfirmed = |acme: Entity| acme.with_attributes([("plan", MARKUP)]);
+    site.iam.system().update_entity(ACME, unconfirmed).await.unwrap();
+    let rules = format!(
+        "[conditions.marked]\ndescription = {MARKUP:?}\nwhen = 'user.employee'\n\
+         [deny.marked]\npermissions = ['issue:update']\nwhen = 'marked'\nmessage = {MARKUP:?}"
+    );
+    let site = site.with_conditions_and(&rules).await;
     let (system, accounts) = (site.iam.system(), site.iam.accounts().unwrap());
+    system.update_user("member", |user| user.with_attribute("motto", MARKUP)).await.unwrap();
+    let project = Entity::new("project:secret").with_name(MARKUP).with_parents([ACME]);
+    system.create_entity(project.with_private(true)).await.unwrap();
+    let object = format!("doc:{MARKUP}");
+    let object = Target::entity(&object).under("project:secret");
+    system.share(object, "member", "reader").await.unwrap();
     let (team, permission) = (format!("team:{MARKUP}"), format!("x:{MARKUP}"));
     system
         .create_scope(
@@ -42,6 +55,7 @@ async fn marked_up(framework: Framework) -> Site {
     let role = Role::new(RoleKey::custom(ACME, MARKUP))
         .with_description(MARKUP)
         .with_requestable(true)
+        .granting_when("doc:update", "marked")
         .granting_within("doc:view", [&team]);
     system.create_role(role).await.unwrap();
     system.assign(MARKUP, MARKUP, ACME).await.unwrap();

@@ -265,7 +265,7 @@ async fn no_input_brings_a_page_down() {
     let site = Site::new(Framework::Axum).await;
     let mut root = site.signed_in("root");
     let token = root.get(&at("dashboard")).form("sign_out").get("csrf").to_owned();
-    let names = "id name home entity type parent user actor permission q after from places child role status since until token by show of in address other within parents hours days uri file version email";
+    let names = "id name home entity type parent user actor permission q after from places child role status since until token by show of in address other within parents hours days uri file version email group everyone object own absent rule condition attribute attribute.grade resource.points when.doc:view";
     let long = "x".repeat(600);
     for path in iam_axum::Pages::new(&site.iam)
         .without_setup_link()

@@ -124,10 +124,10 @@ async fn the_demos_printed_sign_ins_see_what_it_says() {
         (each.email.as_str(), page.all("tr:has(td)").len(), page.all("td button").len())
     });
     let expected = [
-        ("owner@example.com", 4, 4),
-        ("member@example.com", 4, 1),
-        ("guest@example.com", 1, 0),
-        ("operator@example.com", 5, 5),
+        ("owner@example.com", 5, 8),
+        ("member@example.com", 4, 3),
+        ("guest@example.com", 2, 0),
+        ("operator@example.com", 6, 10),
     ];
     assert_eq!(Vec::from_iter(seen), expected);
 }

@@ -1,6 +1,9 @@
 //! The pages: over plain HTTP in both frameworks, and in a real browser.
 
+mod access_changes;
+mod attributes;
 mod chromium;
+mod conditions;
 mod crawl;
 mod devices;
 mod entry;
@@ -10,6 +13,7 @@ mod import;
 mod origin;
 mod permissions;
 mod phrases;
+mod privacy;
 pub(crate) mod site;
 pub(crate) mod tab;
 

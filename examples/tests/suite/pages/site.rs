@@ -14,6 +14,7 @@ pub(crate) use crate::journeys::visitor::PASSWORD;
 use crate::mailbox::Mailbox;
 
 const POLICY: &str = include_str!("../../../policies/tenants.toml");
+const CONDITIONS: &str = include_str!("conditions.toml");
 pub(crate) const ACME: &str = "org:acme";
 /// Each user, with their role and its place.
 pub(crate) const CAST: [(&str, &str, &str); 8] = [
@@ -132,6 +133,24 @@ impl Site {
             system.add_account(new, PASSWORD).await.unwrap();
         }
         self
+    }
+
+    /// Adds conditions, deny rules and attributes to the policy. `owner` then sees private entities.
+    pub(crate) async fn with_conditions(self) -> Self {
+        self.with_conditions_and("").await
+    }
+
+    pub(crate) async fn with_conditions_and(self, more: &str) -> Self {
+        let system = self.iam.system();
+        system.apply(&[[POLICY, CONDITIONS, more].concat().into()]).await.unwrap();
+        system.assign("owner", "chief", ACME).await.unwrap();
+        self
+    }
+
+    /// A deny rule then keeps everyone else from editing Acme's roles.
+    pub(crate) async fn allow_only_network(&self, block: &str) {
+        let change = |acme: Entity| acme.with_attribute("networks", vec![block]);
+        self.iam.system().update_entity(ACME, change).await.unwrap();
     }
 
     pub(crate) fn tab(&self) -> Tab {

@@ -3,6 +3,7 @@
 
 use iam_core::{AccessType, EntityType, Resource, required_permissions as required};
 
+use super::conditions;
 use crate::context::RequestContext;
 use crate::notice::Notice;
 use crate::path;
@@ -12,14 +13,17 @@ use crate::ui::{
     Button, Choice, Field, Form, Inline, Link, Section, Table, Tone, Url, View, cells, phrase,
 };
 
-fn list(context: &RequestContext, add: Link, table: Reply<Table>) -> Reply {
-    let tabs = context.tabs(
-        &Url::new(context.path),
-        &[("Resources", path::RESOURCES), ("Entity types", path::ENTITY_TYPES)],
-    );
-    let view = View::new("Catalogue")
-        .tabs(tabs)
-        .actions(context.can(required::CATALOGUE.create).then_some(add));
+async fn frame(context: &RequestContext) -> Reply<View> {
+    let mut tabs = vec![("Resources", path::RESOURCES), ("Entity types", path::ENTITY_TYPES)];
+    if conditions::are_declared(&*context.iam().catalogue().await?) {
+        tabs.push(("Conditions", path::CONDITIONS));
+    }
+    Ok(View::new("Catalogue").tabs(context.tabs(&Url::new(context.path), &tabs)))
+}
+
+async fn list(context: &RequestContext, add: Link, table: Reply<Table>) -> Reply {
+    let view =
+        frame(context).await?.actions(context.can(required::CATALOGUE.create).then_some(add));
     context.with_results(
         view,
         context.filter([Field::search("Name")]),
@@ -99,7 +103,7 @@ pub(crate) async fn show_resources(context: &RequestContext) -> Reply {
             &resources,
         ))
     };
-    list(context, Link::main("New resource", Url::new(path::RESOURCE)), table.await)
+    list(context, Link::main("New resource", Url::new(path::RESOURCE)), table.await).await
 }
 
 pub(crate) async fn show_resource(context: &RequestContext) -> Reply {
@@ -183,7 +187,13 @@ pub(crate) async fn show_types(context: &RequestContext) -> Reply {
             &types,
         ))
     };
-    list(context, Link::main("New entity type", Url::new(path::ENTITY_TYPE)), table.await)
+    list(context, Link::main("New entity type", Url::new(path::ENTITY_TYPE)), table.await).await
+}
+
+pub(crate) async fn show_conditions(context: &RequestContext) -> Reply {
+    let sections = conditions::sections(context, &*context.iam().catalogue().await?);
+    let filter = context.filter([Field::search("Name")]);
+    context.with_results(frame(context).await?, filter, Ok(sections))
 }
 
 const ID_FORMATS: [(&str, &str); 5] = [

@@ -7,11 +7,12 @@ use iam_core::{
     required_permissions as required,
 };
 
+use super::privacy;
 use crate::context::{RequestContext, is_allowed};
 use crate::notice::Notice;
 use crate::path;
 use crate::reply::{EarlyResponse, Reply};
-use crate::screens::names::{entity_url, name_of};
+use crate::screens::names::{entity_url, name_of, private_badge};
 use crate::ui::{
     Block, Cell, Field, Form, Inline, Link, Node, Section, Table, Tone, Url, View, cells, phrase,
 };
@@ -62,7 +63,8 @@ fn link(entity: &Entity) -> Link {
 pub(super) fn badges(entity: &Entity) -> Cell {
     let kind = Inline::badge(Tone::Plain, entity.id().entity_type().to_owned());
     let shared = (!entity.shared_with().is_empty()).then(|| Inline::badge(Tone::Main, "Shared"));
-    (kind, (shared, entity.is_disabled().then(|| Inline::badge(Tone::Bad, "Disabled")))).into()
+    let disabled = entity.is_disabled().then(|| Inline::badge(Tone::Bad, "Disabled"));
+    (kind, vec![shared, entity.is_private().then(private_badge), disabled]).into()
 }
 
 fn tree(all: &[Entity]) -> Vec<Node> {
@@ -87,10 +89,29 @@ async fn create_with(
     (entity_type, id): (&str, Option<&str>),
     parent: Option<&EntityId>,
     name: &str,
+    is_private: bool,
 ) -> iam_core::Result<EntityId> {
     let id = manager.new_entity_id(entity_type, id).await?;
-    manager.create_entity(Entity::new(&id).with_parents(parent).with_name(name)).await?;
+    let entity = Entity::new(&id).with_parents(parent).with_name(name).with_private(is_private);
+    manager.create_entity(entity).await?;
     Ok(id)
+}
+
+async fn may_create(
+    context: &RequestContext,
+    entity_type: &str,
+    parent: Option<&EntityId>,
+    is_private: bool,
+) -> Reply<bool> {
+    let manager = context.dry_run()?;
+    let try_with = |id| create_with(manager, (entity_type, id), parent, entity_type, is_private);
+    match try_with(None).await {
+        // The type needs a chosen id, which the form will ask for.
+        Err(error) if error.kind() == ErrorKind::Invalid => {
+            is_allowed(try_with(Some(UNUSED_ID)).await)
+        }
+        outcome => is_allowed(outcome),
+    }
 }
 
 /// A "New …" link for each entity type that the user may create under `parent`.
@@ -105,14 +126,7 @@ pub(crate) async fn creation_links(
     });
     let mut links = Vec::new();
     for name in Vec::from_iter(fitting.take(TYPES_OFFERED).map(|each| each.name())) {
-        let is_open = match create_with(context.dry_run()?, (name, None), parent, name).await {
-            // The type needs a chosen id, which the form will ask for.
-            Err(error) if error.kind() == ErrorKind::Invalid => is_allowed(
-                create_with(context.dry_run()?, (name, Some(UNUSED_ID)), parent, name).await,
-            )?,
-            outcome => is_allowed(outcome)?,
-        };
-        if is_open {
+        if may_create(context, name, parent, false).await? {
             let url = Url::new(path::NEW_ENTITY)
                 .with("type", name)
                 .with("parent", parent.map_or("", EntityId::as_str));
@@ -140,9 +154,14 @@ pub(crate) async fn show_new(context: &RequestContext) -> Reply {
         (true, false) => Some(Field::text("id", "Id").required()),
         (false, _) => None,
     };
+    let may_be_private = parent.is_some()
+        && privacy::is_in_use(context).await?
+        && may_create(context, entity_type, parent.as_ref(), true).await?;
+    let private = Field::switch("private", "Private", false).hint(privacy::MEANING);
     let form = Form::new("create", "Create")
         .field(Field::text("name", "Name").required().focused())
-        .fields(id);
+        .fields(id)
+        .fields(may_be_private.then_some(private));
     let mut view = View::new(phrase!("New {0}", entity_type)).narrow();
     if let Some(parent) = &parent {
         view = view.lead(phrase!("In {0}", context.entity_name(parent).await?.plain()));
@@ -163,7 +182,7 @@ pub(crate) async fn create(context: &RequestContext) -> Reply {
         .form
         .get("name")
         .ok_or_else(|| EarlyResponse::in_field("name", "Give it a name."))?;
-    let asked = (entity_type, context.form.get("id"));
-    entity_url(&create_with(context.manager()?, asked, parent.as_ref(), name).await?)
+    let (asked, is_private) = ((entity_type, context.form.get("id")), context.form.has("private"));
+    entity_url(&create_with(context.manager()?, asked, parent.as_ref(), name, is_private).await?)
         .redirect(Notice::Created)
 }

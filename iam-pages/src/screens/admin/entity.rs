@@ -6,6 +6,7 @@ use iam_core::{Entity, EntityId, Place, Search, required_permissions as required
 
 use super::entities::{self, badges, creation_links};
 use super::members::{self, ListedBy};
+use super::{entity_attributes, privacy, shared_objects};
 use crate::context::{RequestContext, is_allowed};
 use crate::notice::Notice;
 use crate::path;
@@ -13,18 +14,12 @@ use crate::reply::{EarlyResponse, Reply};
 use crate::screens::lists::ROWS;
 use crate::screens::names::{entity_url, name_of};
 use crate::screens::pickers;
-use crate::ui::{
-    Block, Button, Field, Form, Inline, Link, Section, Table, Url, View, cells, phrase,
-};
-
-async fn entity(context: &RequestContext) -> Reply<Entity> {
-    context.manager()?.entity(context.query.text("id")).await?.ok_or_else(EarlyResponse::not_found)
-}
+use crate::ui::{Block, Button, Cell, Field, Form, Link, Section, Table, Url, View, cells, phrase};
 
 async fn frame(context: &RequestContext, entity: &Entity) -> Reply<View> {
     let tabs = [("Overview", path::ENTITY), ("Settings and sharing", path::ENTITY_SETTINGS)];
     let may_change = [required::ENTITIES.update, required::ENTITIES.delete].concat();
-    let has_tabs = context.can_at(&may_change, &entity.id().into()).await?;
+    let has_tabs = !entity.is_object() && context.can_at(&may_change, &entity.id().into()).await?;
     let tabs = context.tabs(&entity_url(entity.id()), if has_tabs { &tabs } else { &[] });
     Ok(View::new(name_of(entity).to_owned())
         .up(Link::new("Organizations", Url::new(path::ENTITIES)))
@@ -33,24 +28,24 @@ async fn frame(context: &RequestContext, entity: &Entity) -> Reply<View> {
         .tabs(tabs))
 }
 
-async fn names(context: &RequestContext, ids: &BTreeSet<EntityId>) -> Reply<Vec<Inline>> {
+async fn names(context: &RequestContext, ids: &BTreeSet<EntityId>) -> Reply<Vec<Cell>> {
     let mut names = Vec::new();
     for id in ids.iter().take(ROWS) {
-        names.push(context.entity_name(id).await?);
+        names.push(context.listed_place(&id.into()).await?);
     }
     names.extend((ids.len() > ROWS).then(|| phrase!("And {0} more", ids.len() - ROWS).into()));
     Ok(names)
 }
 
 pub(crate) async fn show(context: &RequestContext) -> Reply {
-    let entity = entity(context).await?;
+    let entity = context.queried_entity().await?;
     let (id, place) = (entity.id(), Place::from(entity.id()));
-    let attributes =
-        entity.attributes().iter().map(|(name, value)| Inline::aside(format!("{name}: {value}")));
+    let attributes = entity_attributes::listed(context, &entity).await?;
+    let has_facts = entity.links().next().is_some() || !attributes.is_empty();
     let facts = Block::facts([
         ("Parents", names(context, entity.parents()).await?.into()),
         ("Shared with", names(context, entity.shared_with()).await?.into()),
-        ("Attributes", Vec::from_iter(attributes).into()),
+        ("Attributes", attributes.into()),
     ]);
     let mut offers = Vec::new();
     for (permissions, label, path) in [
@@ -58,11 +53,10 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
         (required::INVITATIONS.create, "Invite", path::INVITE),
         (required::MEMBERS.create, "Add member", path::ASSIGN),
     ] {
-        if context.can_at(permissions, &place).await? {
+        if !entity.is_object() && context.can_at(permissions, &place).await? {
             offers.extend(context.offer(Link::button, label, Url::new(path).with("entity", id)));
         }
     }
-    let has_facts = entity.links().next().is_some() || !entity.attributes().is_empty();
     let mut view =
         frame(context, &entity).await?.section(has_facts.then(|| Section::new().with(facts)));
     if context.can_at(required::SEE_MEMBERS, &place).await? {
@@ -72,6 +66,9 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
                 .with(context.filter([Field::search("Name or address")]).hidden("id", id))
                 .with(members::table(context, &context.search().at(id), ListedBy::Entity).await?),
         );
+    }
+    if entity.is_object() {
+        return view.show();
     }
 
     let children =
@@ -84,17 +81,33 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
     view.section(
         is_wanted.then(|| Section::titled("Teams and other parts").actions(creations).with(table)),
     )
+    .section(shared_objects::section(context, id).await?)
     .show()
 }
 
+/// The entity whose settings are asked for. A shared object has none: the application says where it
+/// lies.
+async fn configurable(context: &RequestContext) -> Reply<Entity> {
+    Some(context.queried_entity().await?)
+        .filter(|entity| !entity.is_object())
+        .ok_or_else(EarlyResponse::not_found)
+}
+
 pub(crate) async fn show_settings(context: &RequestContext) -> Reply {
-    let entity = entity(context).await?;
+    let entity = configurable(context).await?;
     let (id, mut view) = (entity.id(), frame(context, &entity).await?.narrow());
     if context.can_at(required::ENTITIES.update, &id.into()).await? {
         let rename = Form::new("rename", "Save")
             .field(Field::text("name", "Name").value(entity.name().unwrap_or_default()).required())
             .default_error_field("name");
-        view = view.with(rename).section(sharing(context, &entity).await?);
+        view = view
+            .with(rename)
+            .section(entity_attributes::section(context, &entity).await?)
+            .section(entity_attributes::unconfirmed_section(context, &entity).await?)
+            .section(privacy::section(context, &entity).await?);
+        if !entity.is_private() {
+            view = view.section(sharing(context, &entity).await?);
+        }
         if context
             .iam()
             .catalogue()
@@ -197,7 +210,7 @@ pub(crate) async fn unlink(context: &RequestContext) -> Reply {
 }
 
 pub(crate) async fn move_under(context: &RequestContext) -> Reply {
-    let (entity, change) = (entity(context).await?, |entity: Entity| {
+    let (entity, change) = (configurable(context).await?, |entity: Entity| {
         entity.with_parents(context.form.lines("parents"))
     });
     for parent in context.form.lines("parents") {
@@ -217,7 +230,7 @@ pub(crate) async fn switch(context: &RequestContext) -> Reply {
     if is_off {
         let outcome = "No role in or under it counts until it is enabled again.";
         context.confirm(
-            phrase!("Disable {0}?", name_of(&entity(context).await?)),
+            phrase!("Disable {0}?", name_of(&context.queried_entity().await?)),
             outcome,
             "Disable",
         )?;
@@ -226,7 +239,7 @@ pub(crate) async fn switch(context: &RequestContext) -> Reply {
 }
 
 pub(crate) async fn delete(context: &RequestContext) -> Reply {
-    let entity = entity(context).await?;
+    let entity = context.queried_entity().await?;
     context.confirm(
         phrase!("Delete {0}?", name_of(&entity)),
         "Its members lose their roles in it, and its own roles go. This cannot be undone.",

@@ -1,7 +1,8 @@
 use iam_core::accounts::NewInvitation;
 use iam_core::{Name, Place, required_permissions as required};
 
-use super::members::{in_place, role_choices, role_field, until_field};
+use super::assignment::until_field;
+use super::members::{in_place, role_choices, role_field};
 use crate::context::{RequestContext, unless_refused};
 use crate::notice::Notice;
 use crate::path;

@@ -1,11 +1,14 @@
 //! The permission matrix: a column for each role, and a row for each permission.
 
-use iam_core::{Condition, RoleHome, Scope, Search, required_permissions as required};
+use std::collections::BTreeMap;
 
+use iam_core::{RoleHome, Scope, Search, required_permissions as required};
+
+use super::conditions::{deny_note, deny_rules_section, marks};
 use super::role_editor::for_home;
 use crate::context::RequestContext;
 use crate::reply::Reply;
-use crate::ui::{Block, Cell, Field, Inline, Link, Section, Table, Text, Tone, View};
+use crate::ui::{Block, Cell, Field, Inline, Link, Section, Table, Text, View};
 
 const ROLES: usize = 8;
 const SCOPES: usize = 50;
@@ -23,7 +26,7 @@ async fn matrix(
     at_place: Search,
     home: &RoleHome,
 ) -> Reply<Vec<Section>> {
-    let manager = context.manager()?;
+    let (manager, catalogue) = (context.manager()?, context.iam().catalogue().await?);
     let roles = manager.roles(&at_place, context.page_in("role", ROLES)).await?;
     let scopes =
         manager.scopes(&for_home(context.search(), home), context.page_in("after", SCOPES)).await?;
@@ -32,14 +35,17 @@ async fn matrix(
     let mut rows = Vec::from_iter(scopes.items().iter().map(|scope| {
         vec![Cell::from((
             Inline::code(scope.permission()),
-            scope.title().map(|title| Inline::aside(title.to_owned())),
+            (
+                scope.title().map(|title| Inline::aside(title.to_owned())),
+                deny_note(&catalogue, scope.permission()),
+            ),
         ))]
     }));
     for role in roles.items() {
         for (row, condition) in
             rows.iter_mut().zip(manager.role_grants(role.key(), &permissions).await?)
         {
-            row.push(condition.as_ref().map(mark).into());
+            row.push(condition.as_ref().map(marks).into());
         }
     }
     let titles = [Text::from("Permission")]
@@ -52,14 +58,10 @@ async fn matrix(
         .then(|| Link::button("First roles", context.here().without("role")));
     let more =
         roles.cursor().map(|next| Link::button("More roles", context.here().with("role", next)));
-    Ok(vec![Section::new().with(Block::Pager(first.into_iter().chain(more).collect())).with(table)])
-}
-
-fn mark(condition: &Condition) -> Inline {
-    match condition {
-        _ if condition.is_always() => Inline::badge(Tone::Good, "Yes"),
-        _ if condition.within().is_empty() => Inline::badge(Tone::Warn, "Own only"),
-        _ if condition.is_own() => Inline::badge(Tone::Warn, "Own, or in some scopes"),
-        _ => Inline::badge(Tone::Warn, "In some scopes"),
-    }
+    let grid =
+        Section::new().with(Block::Pager(first.into_iter().chain(more).collect())).with(table);
+    let rules = permissions.iter().flat_map(|permission| catalogue.deny_rules_for(permission));
+    let rules = BTreeMap::from_iter(rules.map(|rule| (rule.name(), rule)));
+    let rules = deny_rules_section(context, &catalogue, rules.into_values().collect());
+    Ok([grid].into_iter().chain(rules).collect())
 }

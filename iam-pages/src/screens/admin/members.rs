@@ -1,17 +1,20 @@
 //! Listing, creating and revoking role assignments.
 
+use std::collections::BTreeMap;
+
 use iam_core::{
     Assignment, AssignmentKey, AuditAction, Place, Search, Subject, UserId,
     required_permissions as required,
 };
 
-use super::removal;
+use super::{assignment, removal};
 use crate::context::{RequestContext, unless_refused};
 use crate::notice::Notice;
 use crate::path;
-use crate::reply::{EarlyResponse, Reply};
+use crate::reply::Reply;
+use crate::screens::attributes;
 use crate::screens::lists::ROWS;
-use crate::screens::names::{entity_url, place_id, user_url};
+use crate::screens::names::{assignment_button, entity_url, place_id, user_url};
 use crate::screens::pickers;
 use crate::ui::{
     Block, Button, Cell, Choice, Field, Form, Inline, Link, Section, Table, Text, Tone, Url, View,
@@ -31,14 +34,15 @@ pub(super) async fn table(
 ) -> Reply<Table> {
     let held = context.manager()?.assignments(search, context.page()).await?;
     let mut table = match listed_by {
-        ListedBy::User => {
-            Table::new(["Scope", "Role", "Until", ""], "They hold no role that you may see.")
-        }
+        ListedBy::User => Table::new(
+            ["Scope", "Role", "Attributes", "Until", ""],
+            "They hold no role that you may see.",
+        ),
         ListedBy::Entity if context.query.has("q") => {
-            Table::new(["Member", "Role", "Until", ""], "No member matches.")
+            Table::new(["Member", "Role", "Attributes", "Until", ""], "No member matches.")
         }
         ListedBy::Entity => {
-            Table::new(["Member", "Role", "Until", ""], "Nobody holds a role here.")
+            Table::new(["Member", "Role", "Attributes", "Until", ""], "Nobody holds a role here.")
         }
     };
     let revocable = removal::revocable(context, held.items()).await?;
@@ -47,8 +51,14 @@ pub(super) async fn table(
             ListedBy::User => context.place_name(key.place()).await?,
             ListedBy::Entity => context.subject_name(key.subject()).await?,
         };
-        let revoke = may_revoke
-            .then(|| revoke_button(key).about(format!("{}, {}", name.plain(), key.role())));
+        let edit = if may_revoke { assignment::edit_link(context, key).await? } else { None };
+        let revoke = may_revoke.then(|| {
+            assignment_button(Button::new("revoke", "Revoke role"), key).about(format!(
+                "{}, {}",
+                name.plain(),
+                key.role()
+            ))
+        });
         let remove = removal::offered(key, &revocable).map(|(user, entity)| {
             Button::dangerous("remove", "Remove member")
                 .with("user", user)
@@ -59,10 +69,14 @@ pub(super) async fn table(
         let until: Cell =
             (assignment.until(), has_ended.then(|| Inline::badge(Tone::Warn, "Ended"))).into();
         table.row(cells![
-            name,
+            match listed_by {
+                ListedBy::User => context.listed_place(key.place()).await?,
+                ListedBy::Entity => name.into(),
+            },
             Inline::badge(Tone::Main, key.role().to_string()),
+            attributes::listed(assignment.attributes()),
             until,
-            (revoke, remove)
+            (edit, (revoke, remove))
         ]);
     }
     Ok(context.paged(table, &held))
@@ -80,7 +94,7 @@ pub(crate) async fn through_teams(
         let key = each.key();
         let role = Inline::badge(Tone::Main, key.role().to_string());
         table.row(cells![
-            context.place_name(key.place()).await?,
+            context.listed_place(key.place()).await?,
             role,
             context.subject_name(key.subject()).await?,
             each.until()
@@ -90,32 +104,14 @@ pub(crate) async fn through_teams(
         .then(|| Section::titled("Roles through teams").with(table.paged(pager, None))))
 }
 
-fn revoke_button(key: &AssignmentKey) -> Button {
-    let button = Button::new("revoke", "Revoke role")
-        .with("role", key.role())
-        .with("entity", place_id(key.place()));
-    match key.subject() {
-        Subject::User(user) => button.with("user", user),
-        Subject::MembersOf(group) => button.with("group", group),
-        _ => button.with("everyone", "yes"),
-    }
-}
-
 pub(crate) async fn revoke(context: &RequestContext) -> Reply {
-    let form = &context.form;
-    let subject = match (form.get("user"), form.get("group")) {
-        (Some(user), _) => user.into(),
-        (_, Some(group)) => Subject::members_of(group),
-        _ if form.has("everyone") => Subject::Everyone,
-        _ => return Err(EarlyResponse::not_found()),
-    };
-    let (role, place) = (form.text("role"), form.place("entity"));
+    let key = context.form.assignment_key()?;
+    let role = key.role();
     let question = phrase!(
         "Revoke the role {0} from {1}?",
         role,
-        context.subject_name(&subject).await?.plain()
+        context.subject_name(key.subject()).await?.plain()
     );
-    let key = AssignmentKey::new(subject, role, place);
     removal::confirm_one_role(context, &key, question, "Revoke role").await?;
     context.manager()?.revoke(key.subject().clone(), role, key.place().clone()).await?;
     back_unless_user_is_hidden(context, key.subject().user(), Notice::Revoked).await
@@ -151,11 +147,6 @@ pub(super) fn role_field(unchosen: &'static str, choices: Vec<Choice>) -> Field 
     Field::select("role", "Role", [Choice::new("", unchosen)].into_iter().chain(choices))
 }
 
-pub(super) fn until_field() -> Field {
-    Field::input("until", "Until", "date")
-        .hint("The role ends as that day begins, in UTC. Leave it empty for no end.")
-}
-
 pub(super) async fn in_place(context: &RequestContext, place: &Place) -> Reply<Text> {
     Ok(match place.entity() {
         Some(entity) => phrase!("In {0}", context.entity_name(entity).await?.plain()),
@@ -177,11 +168,13 @@ pub(crate) async fn show_assign(context: &RequestContext) -> Reply {
         .value(context.query.text("user"))
         .required()
         .hint("An address or a username; or a team, such as team:finance, for all its members.");
+    let catalogue = context.iam().catalogue().await?;
     let form = Form::new("assign", "Assign role")
         .fields(chooser)
         .field(user)
         .field(role_field("Choose a role", choices).required())
-        .field(until_field())
+        .field(assignment::until_field())
+        .fields(attributes::fields(catalogue.settings().assignment_attributes(), &BTreeMap::new()))
         .default_error_field("role");
     let invite = Link::new("Invite them", Url::new(path::INVITE).with("entity", place_id(&place)));
     view.section(section.with(form))
@@ -202,12 +195,17 @@ pub(crate) async fn assign(context: &RequestContext) -> Reply {
         }
         Err(early) => return Err(early),
     };
-    let until = form.time("until")?;
-    if until.is_some_and(|end| end <= context.iam().now()) {
-        return Err(EarlyResponse::in_field("until", "Choose a day that is yet to come."));
-    }
+    let until = assignment::chosen_end(context)?;
     let key = AssignmentKey::new(subject, form.text("role"), place);
-    let assignment = Assignment::new(key.clone(), until);
+    // The form starts empty, so an empty field keeps the value of a role that is held already. That
+    // is read as the system, because assigning takes no right to read, and the values are not shown.
+    let old = unless_refused(context.iam().system().assignment(&key).await)?.flatten();
+    let catalogue = context.iam().catalogue().await?;
+    let typed =
+        form.attribute_edits(catalogue.settings().assignment_attributes(), &BTreeMap::new())?;
+    let kept = old.iter().flat_map(Assignment::attributes);
+    let assignment = assignment::build(&key, until, kept.chain(&typed));
+    let keeps_attributes = old.is_none_or(|old| old.attributes() == assignment.attributes());
     for event in context.dry_run()?.assign_replacing(&assignment).await?.events() {
         let held = event.before().and_then(|before| before.pointer("/key/role")?.as_str());
         match (event.action(), held) {
@@ -218,6 +216,11 @@ pub(crate) async fn assign(context: &RequestContext) -> Reply {
                     "Replace",
                 )?;
             }
+            (AuditAction::Update, _) if !keeps_attributes => context.confirm(
+                "Change their assignment?",
+                "They hold this role here already. It gets the end and the attributes that you entered.",
+                "Change",
+            )?,
             (AuditAction::Update, _) => context.confirm(
                 "Change when their role ends?",
                 "They hold this role here already, with another end.",

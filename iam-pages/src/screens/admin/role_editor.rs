@@ -1,19 +1,27 @@
 //! Edits a role's permissions, one page at a time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use iam_core::{Condition, Name, PageRequest, Place, Role, RoleHome, Scope, Search};
+use iam_core::{Access, Catalogue, Condition, PageRequest, Place, Role, RoleHome, Scope, Search};
 
-use super::roles::{key, open};
+use super::conditions::{deny_note, described, is_unconditional};
+use super::roles;
 use crate::context::RequestContext;
-use crate::notice::Notice;
 use crate::reply::Reply;
+use crate::screens::lists::maybe;
 use crate::screens::names::{home_id, place_of};
-use crate::ui::{Block, Control, Field, Form, Grant, Inline, Link, Section, Text, Tone};
+use crate::ui::{
+    Block, ConditionSelect, Control, Field, Form, Grant, Inline, Link, Section, Text, Tone, phrase,
+};
 
 const SCOPES: usize = 100;
 /// How many permission definitions to read at once, when looking for those that the role has.
 const READ_AT_ONCE: usize = 2000;
+
+// The options of the drop-down that are not conditions. No condition has such a name.
+const ALWAYS: &str = "";
+const OWN: &str = ":own";
+const OWN_OR_CONDITION: &str = ":either";
 
 /// Limits a search to the permissions that a role of this home may hold.
 pub(super) fn for_home(search: Search, home: &RoleHome) -> Search {
@@ -25,7 +33,7 @@ pub(super) fn for_home(search: Search, home: &RoleHome) -> Search {
 }
 
 pub(crate) async fn show(context: &RequestContext) -> Reply {
-    let (role, may_edit, view) = open(context).await?;
+    let (role, may_edit, view) = roles::open(context).await?;
     // A read-only role shows only its own permissions by default.
     let shown = context.query.get("show").unwrap_or(if may_edit { "all" } else { "granted" });
     let filter = context
@@ -51,11 +59,12 @@ async fn editor(
 ) -> Reply<Vec<Section>> {
     let (scopes, pager) = scopes(context, role, only_granted).await?;
     let access = context.access_at(&place_of(role.key().home().entity())).await?;
+    let catalogue = context.iam().catalogue().await?;
     let mut groups: Vec<(Text, Vec<Grant>)> = Vec::new();
     for same in scopes.chunk_by(|(one, _), (next, _)| group_of(one) == group_of(next)) {
         let grants = same.iter().map(|(scope, condition)| {
-            let is_held = access.can_owned_by(scope.permission(), access.user());
-            grant(role, scope, condition.as_ref(), may_edit && is_held)
+            let may_change = may_edit && holds(&access, scope.permission());
+            grant(&catalogue, role, scope, condition.as_ref(), may_change)
         });
         groups
             .extend(same.first().map(|(scope, _)| (Text::data(group_of(scope)), grants.collect())));
@@ -74,6 +83,14 @@ async fn editor(
         )
     };
     Ok(vec![section.with(Block::Pager(pager))])
+}
+
+/// Whether a role gives the user the permission. A condition or a deny rule that is in their way just
+/// now does not keep them from handing it on.
+fn holds(access: &Access, permission: &str) -> bool {
+    let user = access.user().as_str();
+    access.can_owned_by(permission, user)
+        || access.denial(permission, Some(user)).is_ok_and(|denial| denial.is_some())
 }
 
 /// A permission's heading: its group, or else its resource. Ungrouped permissions are sorted by
@@ -116,62 +133,138 @@ async fn scopes(
         next = page.next();
         let all = page.into_items().into_iter().zip(conditions);
         granted.extend(all.filter(|(scope, condition)| {
-            condition.is_some() || listed(role, scope).contains(&true)
+            condition.is_some() || listed(role, scope.permission()).is_some()
         }));
     }
     Ok(context.slice("from", granted, SCOPES))
 }
 
-fn listed(role: &Role, scope: &Scope) -> [bool; 2] {
-    [role.permissions(), role.own()].map(|names| names.contains(scope.permission()))
+/// How the role itself lists a permission, as the value of a [`ConditionSelect`].
+fn listed<'r>(role: &'r Role, permission: &str) -> Option<&'r str> {
+    match (role.own().contains(permission), role.when().get(permission)) {
+        _ if role.permissions().contains(permission) => Some(ALWAYS),
+        (true, None) => Some(OWN),
+        (true, Some(_)) => Some(OWN_OR_CONDITION),
+        (false, when) => when.map(String::as_str),
+    }
 }
 
-fn grant(role: &Role, scope: &Scope, condition: Option<&Condition>, may_change: bool) -> Grant {
-    let [always, own] = listed(role, scope);
-    let stored @ [is_granted, is_confined] = [always || own, own && !always];
+fn grant(
+    catalogue: &Catalogue,
+    role: &Role,
+    scope: &Scope,
+    condition: Option<&Condition>,
+    may_change: bool,
+) -> Grant {
+    let permission = scope.permission();
+    let listed = listed(role, permission);
+    let stored @ [is_granted, is_confined] =
+        [listed.is_some(), matches!(listed, Some(OWN | OWN_OR_CONDITION))];
     let note = match condition {
         _ if scope.is_default() => Some("Every role has it"),
-        Some(condition) if condition.is_always() => (!always).then_some("Included"),
-        Some(condition) if condition.is_own() => (!own).then_some("Included, own only"),
-        Some(_) => Some("In some scopes"),
-        None => None,
+        Some(condition) if is_unconditional(condition) => {
+            (listed != Some(ALWAYS)).then_some("Included")
+        }
+        Some(condition) if condition.is_own() => (!is_confined).then_some("Included, own only"),
+        Some(condition) if !condition.within().is_empty() => Some("In some scopes"),
+        _ => None,
     };
     let is_fixed = scope.is_default() || !may_change;
-    let has_anyway =
-        scope.is_default() || (is_fixed && condition.is_some_and(Condition::is_always));
+    let has_anyway = scope.is_default() || (is_fixed && condition.is_some_and(is_unconditional));
+
+    let select = if is_fixed { None } else { select(catalogue, role, permission) };
+    let own_condition = role.when().get(permission).map(|when| described(catalogue, when));
+    let included = condition.into_iter().flat_map(Condition::when);
+    let included = included.filter(|each| Some(*each) != own_condition);
+    let mut notes = Vec::from_iter(note.map(|note| Inline::badge(Tone::Plain, note)));
+    notes.extend(
+        own_condition.filter(|_| is_fixed).map(|text| Inline::badge(Tone::Warn, text.to_owned())),
+    );
+    notes.extend(included.map(|text| Inline::badge(Tone::Plain, phrase!("Included: {0}", text))));
+    notes.extend(scope.description().map(|text| Inline::aside(text.to_owned())));
+    notes.extend(deny_note(catalogue, permission));
     Grant {
-        permission: scope.permission().to_string(),
+        permission: permission.to_string(),
         title: scope.title().map(String::from),
-        notes: (
-            note.map(|note| Inline::badge(Tone::Plain, note)),
-            scope.description().map(|text| Inline::aside(text.to_owned())),
-        )
-            .into(),
+        notes: notes.into(),
         is_fixed,
         stored,
         shown: [is_granted || has_anyway, is_confined],
+        select,
     }
+}
+
+/// The drop-down, for a permission that has a condition or could have one.
+fn select(catalogue: &Catalogue, role: &Role, permission: &str) -> Option<ConditionSelect> {
+    let stored = listed(role, permission).unwrap_or(ALWAYS);
+    let mut named = Vec::from_iter(catalogue.conditions_for(permission).map(|each| {
+        (each.name().to_string(), Text::data(each.description().unwrap_or(each.name())))
+    }));
+    // What the role has is always an option, so that saving the page keeps it.
+    if let Some(when) = role.when().get(permission).map(|when| described(catalogue, when))
+        && stored != ALWAYS
+        && named.iter().all(|(name, _)| name != stored)
+    {
+        let label = if stored == OWN_OR_CONDITION {
+            phrase!("Own, or: {0}", when)
+        } else {
+            Text::data(when)
+        };
+        named.push((stored.to_owned(), label));
+    }
+    let plain = [(ALWAYS.to_owned(), "Always".into()), (OWN.to_owned(), "Own only".into())];
+    (!named.is_empty()).then(|| ConditionSelect {
+        choices: plain.into_iter().chain(named).collect(),
+        stored: stored.to_owned(),
+        shown: stored.to_owned(),
+    })
 }
 
 /// Saves the permissions that were on the page, and leaves the role's others unchanged.
 pub(crate) async fn save(context: &RequestContext) -> Reply {
     let form = &context.form;
     let [(granted, was_granted), (confined, _)] = Grant::FIELDS;
-    // Ticking “Own only” alone also grants the permission, unless the user has just unticked the
-    // permission itself.
-    let own = Vec::from_iter(
-        form.all(confined)
-            .filter(|name| form.lists(granted, name) || !form.lists(was_granted, name)),
+    let selected = BTreeMap::from_iter(
+        form.pairs()
+            .filter_map(|(name, value)| Some((name.strip_prefix(ConditionSelect::FIELD)?, value))),
     );
-    let always = Vec::from_iter(form.all(granted).filter(|name| !own.contains(name)));
-    let edited = |names: &BTreeSet<Name>, ticked: &[&str]| {
-        let kept = names.iter().map(Name::as_str).filter(|name| !form.lists(was_granted, name));
-        Vec::from_iter(kept.chain(ticked.iter().copied()).map(String::from))
+    let named = [granted, was_granted, confined].into_iter().flat_map(|field| form.all(field));
+    let named = BTreeSet::from_iter(named.chain(selected.keys().copied()));
+    let edit = |role: Role, permission: &&str| {
+        let stored = listed(&role, permission);
+        let how = match selected.get(permission) {
+            Some(&how) if how != ALWAYS => how,
+            _ if form.lists(confined, permission) => OWN,
+            Some(_) => ALWAYS,
+            // A form without the drop-down says nothing about the condition.
+            None => stored.filter(|stored| *stored != OWN).unwrap_or(ALWAYS),
+        };
+        // Limiting a permission also grants it, unless the user has just unticked it.
+        let is_limited = form.lists(confined, permission)
+            || selected.get(permission).is_some_and(|how| *how != ALWAYS);
+        let is_granted =
+            form.lists(granted, permission) || (is_limited && !form.lists(was_granted, permission));
+        match is_granted.then_some(how) {
+            wanted if wanted == stored => role,
+            wanted => relisted(role.clone(), permission, wanted),
+        }
     };
-    let change = |role: Role| {
-        let (always, own) = (edited(role.permissions(), &always), edited(role.own(), &own));
-        role.with_permissions(always).with_own(own)
-    };
-    context.manager()?.replace_role(&key(context), form.text("version"), change).await?;
-    context.back(Notice::Saved)
+    roles::replace(context, |role| named.iter().fold(role, edit)).await
+}
+
+/// Replaces how the role lists a permission. What it grants within some entities stays.
+fn relisted(role: Role, permission: &str, how: Option<&str>) -> Role {
+    let within = role.within().get(permission).cloned();
+    let role = maybe(role.without(permission), within, |role, entities| {
+        role.granting_within(permission, entities)
+    });
+    match how {
+        None => role,
+        Some(ALWAYS) => role.granting(permission),
+        Some(OWN) => {
+            let own = Vec::from_iter(role.own().iter().cloned().chain([permission.into()]));
+            role.with_own(own)
+        }
+        Some(condition) => role.granting_when(permission, condition),
+    }
 }

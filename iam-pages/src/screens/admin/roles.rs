@@ -4,6 +4,7 @@ use iam_core::{
     EntityId, PageRequest, Role, RoleHome, RoleKey, Search, required_permissions as required,
 };
 
+use super::{access_changes, privacy};
 use crate::context::{RequestContext, is_allowed, unless_refused};
 use crate::notice::Notice;
 use crate::path;
@@ -56,6 +57,7 @@ fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
 fn badges(role: &Role) -> Cell {
     let marks = [
         (role.is_superuser(), Tone::Warn, "Superuser"),
+        (role.sees_private(), Tone::Warn, "Sees private"),
         (!role.is_active(), Tone::Bad, "Inactive"),
         (role.is_requestable(), Tone::Good, "Requestable"),
         (role.is_on_signup(), Tone::Good, "On sign-up"),
@@ -180,6 +182,7 @@ pub(crate) async fn show_settings(context: &RequestContext) -> Reply {
             Field::switch("active", "Active", role.is_active())
                 .hint("An inactive role grants nothing."),
         )
+        .fields(sees_private_field(context, &role).await?)
         .field(Field::switch("requestable", "Users may request it", role.is_requestable()))
         .fields(
             (!is_system).then(|| Field::switch("keep_one", "Must keep a holder", role.keeps_one())),
@@ -203,6 +206,19 @@ pub(crate) async fn show_settings(context: &RequestContext) -> Reply {
         .section(rename)
         .section(may_delete.then_some(delete))
         .show()
+}
+
+/// A system role takes no notice of privacy, so it has no use for this.
+async fn sees_private_field(context: &RequestContext, role: &Role) -> Reply<Option<Field>> {
+    let turn_on = |role: Role| role.with_sees_private(true);
+    let is_offered = role.sees_private()
+        || (*role.key().home() != RoleHome::System
+            && privacy::is_in_use(context).await?
+            && is_allowed(context.dry_run()?.update_role(role.key(), turn_on).await)?);
+    Ok(is_offered.then(|| {
+        Field::switch("sees_private", "Sees private", role.sees_private())
+            .hint("It also counts in the private entities under where it is held.")
+    }))
 }
 
 async fn includes_field(context: &RequestContext, role: &Role) -> Reply<Option<Field>> {
@@ -266,11 +282,20 @@ pub(crate) async fn save(context: &RequestContext) -> Reply {
             .with_includes(form.lines("includes"))
             .with_assigns(form.lines("assigns"))
             .with_active(form.has("active"))
+            .with_sees_private(form.has("sees_private"))
             .with_requestable(form.has("requestable"))
             .with_keep_one(keeps_one)
             .with_on_signup(form.has("on_signup"))
     };
-    context.manager()?.replace_role(&key, form.text("version"), change).await?;
+    replace(context, change).await
+}
+
+/// Saves a form that edits the role, after showing who gains and who loses by it.
+pub(super) async fn replace(context: &RequestContext, change: impl Fn(Role) -> Role) -> Reply {
+    let (manager, key, version) = (context.manager()?, key(context), context.form.text("version"));
+    let preview = manager.preview().replace_role(&key, version, &change).await?;
+    access_changes::confirm_save(context, key.name(), &preview).await?;
+    manager.replace_role(&key, version, change).await?;
     context.back(Notice::Saved)
 }
 
@@ -282,16 +307,19 @@ pub(crate) async fn rename(context: &RequestContext) -> Reply {
         .redirect(Notice::Renamed)
 }
 
-async fn change_within(context: &RequestContext, is_wanted: bool) -> Reply {
+/// Adds the form's permission within the form's entity to a role, or removes it.
+fn change_within(context: &RequestContext, is_wanted: bool) -> impl Fn(Role) -> Role {
     let (permission, entity) =
-        (context.form.text("permission"), &EntityId::from(context.form.text("within")));
-    let change = |role: Role| {
+        (context.form.text("permission"), EntityId::from(context.form.text("within")));
+    move |role: Role| {
         let others =
-            role.within().get(permission).into_iter().flatten().filter(|each| *each != entity);
-        let entities = Vec::from_iter(others.chain(is_wanted.then_some(entity)).cloned());
+            role.within().get(permission).into_iter().flatten().filter(|each| **each != entity);
+        let entities = Vec::from_iter(others.chain(is_wanted.then_some(&entity)).cloned());
         if entities.is_empty() {
             let (always, own) = (role.permissions().clone(), role.own().clone());
-            role.without(permission).with_permissions(always).with_own(own)
+            let when = role.when().get(permission).cloned();
+            let role = role.without(permission).with_permissions(always).with_own(own);
+            maybe(role, when, |role, when| role.granting_when(permission, when))
         } else {
             // Remove the unconditional grant, which would override the limit to these entities.
             let always = Vec::from_iter(
@@ -302,13 +330,15 @@ async fn change_within(context: &RequestContext, is_wanted: bool) -> Reply {
             );
             role.with_permissions(always).granting_within(permission, entities)
         }
-    };
-    context.manager()?.update_role(&key(context), change).await?;
-    context.back(Notice::Saved)
+    }
 }
 
 pub(crate) async fn confine(context: &RequestContext) -> Reply {
-    change_within(context, true).await
+    let (manager, key, change) = (context.manager()?, key(context), change_within(context, true));
+    let preview = manager.preview().update_role(&key, &change).await?;
+    access_changes::confirm_save(context, key.name(), &preview).await?;
+    manager.update_role(&key, change).await?;
+    context.back(Notice::Saved)
 }
 
 pub(crate) async fn unconfine(context: &RequestContext) -> Reply {
@@ -317,17 +347,20 @@ pub(crate) async fn unconfine(context: &RequestContext) -> Reply {
         context.form.text("permission"),
         context.form.text("within")
     );
-    context.confirm(question, "The role's holders lose it at once.", "Remove")?;
-    change_within(context, false).await
+    let view = View::new(question).lead("The role's holders lose it at once.");
+    let (manager, key, change) = (context.manager()?, key(context), change_within(context, false));
+    let preview = manager.preview().update_role(&key, &change).await?;
+    access_changes::confirm_removal(context, view, "Remove", &preview).await?;
+    manager.update_role(&key, change).await?;
+    context.back(Notice::Saved)
 }
 
 pub(crate) async fn delete(context: &RequestContext) -> Reply {
     let key = key(context);
-    context.confirm(
-        phrase!("Delete the role {0}?", key.name()),
-        "Everyone who holds it loses it. This cannot be undone.",
-        "Delete",
-    )?;
+    let view = View::new(phrase!("Delete the role {0}?", key.name()))
+        .lead("Everyone who holds it loses it. This cannot be undone.");
+    let preview = context.manager()?.preview().delete_role(&key).await?;
+    access_changes::confirm_removal(context, view, "Delete", &preview).await?;
     context.manager()?.delete_role(&key).await?;
     Url::new(path::ROLES).redirect(Notice::Deleted)
 }

@@ -2,7 +2,7 @@
 
 use iam_core::accounts::Account;
 use iam_core::{
-    ErrorKind, Search, UserId, UserStatus, UserSummary, required_permissions as required,
+    ErrorKind, Search, User, UserId, UserStatus, UserSummary, required_permissions as required,
 };
 
 use super::members::{self, ListedBy};
@@ -10,8 +10,10 @@ use crate::context::{RequestContext, is_allowed};
 use crate::notice::Notice;
 use crate::path;
 use crate::reply::{EarlyResponse, Reply};
+use crate::screens::attributes;
+use crate::screens::lists::version_of;
 use crate::screens::names::{full_name, identifier_of, status_badge};
-use crate::ui::{Block, Button, Inline, Link, Section, Tone, Url, View, phrase};
+use crate::ui::{Block, Button, Form, Inline, Link, Section, Tone, Url, View, phrase};
 
 fn id(context: &RequestContext) -> UserId {
     context.query.text("id").into()
@@ -62,8 +64,43 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
         members::through_teams(context, context.manager()?.roles_as_member(user.id()).await?)
             .await?,
     )
+    .section(attributes_section(context, &user).await?)
     .section(account_actions(context, &user, account.as_ref()).await?)
     .show()
+}
+
+/// A user's attributes count in every tenant, so only a system-wide administrator sees them.
+async fn attributes_section(
+    context: &RequestContext,
+    user: &UserSummary,
+) -> Reply<Option<Section>> {
+    let catalogue = context.iam().catalogue().await?;
+    let (declared, values) = (catalogue.settings().user_attributes(), user.attributes());
+    let is_shown = context.can(required::SEE_USERS) && user.status() != UserStatus::Deleted;
+    let Some((name, kind)) = declared.first_key_value().filter(|_| is_shown) else {
+        return Ok(None);
+    };
+    let other = attributes::other_than(*kind, values.get(name));
+    let change = |user: User| user.with_attribute(name, other.clone());
+    let block = if is_allowed(context.dry_run()?.update_user(user.id(), change).await)? {
+        let form = Form::new("attributes", "Save").minor().hidden("version", version_of(values));
+        form.fields(attributes::fields(declared, values)).into()
+    } else {
+        attributes::facts(declared, values)
+    };
+    Ok(Some(Section::titled("Attributes").note(attributes::MEANING).with(block)))
+}
+
+pub(crate) async fn save_attributes(context: &RequestContext) -> Reply {
+    let (user, catalogue) = (user(context).await?, context.iam().catalogue().await?);
+    context.form.require_version_of(user.attributes())?;
+    let edits =
+        context.form.attribute_edits(catalogue.settings().user_attributes(), user.attributes())?;
+    let change = |user: User| {
+        edits.iter().fold(user, |user, (name, value)| user.with_attribute(name, value.clone()))
+    };
+    context.manager()?.update_user(user.id(), change).await?;
+    context.back(Notice::Saved)
 }
 
 async fn account_actions(

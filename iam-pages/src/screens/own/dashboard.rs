@@ -47,7 +47,7 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
             Vec::new()
         };
         table.row(cells![
-            name,
+            context.listed_place(key.place()).await?,
             entity_type,
             role_badge(held),
             held.until(),
