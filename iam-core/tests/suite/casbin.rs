@@ -1,4 +1,5 @@
-use iam_core::{ErrorKind, Iam, Result, Source, convert_casbin};
+use iam_core::{ErrorKind, Iam, Result, Source, Target, convert_casbin};
+use serde_json::json;
 
 use crate::support::{SYSTEM, allows, assert_refused, loaded};
 
@@ -16,6 +17,29 @@ pub(crate) fn convert(model: &str, rules: &str) -> Result<String> {
 
 pub(crate) async fn converted(model: &str, rules: &str) -> Iam {
     loaded(&convert(model, rules).unwrap()).await
+}
+
+/// Asks a converted policy as the comments at its top say.
+pub(crate) async fn enforce(
+    iam: &Iam,
+    user: &str,
+    domain: Option<&str>,
+    object: &str,
+    action: &str,
+) -> bool {
+    let catalogue = iam.catalogue().await.unwrap();
+    let forms = [(object, action), (object, "*"), ("*", action), ("*", "*")];
+    let forms = forms.map(|(object, action)| format!("{object}:{action}"));
+    let permission = forms.iter().find(|form| catalogue.declares(form)).unwrap();
+
+    let mut context =
+        json!({ "object": object, "action": action, "depth": object.matches('/').count() });
+    for (number, segment) in object.split('/').enumerate() {
+        context[format!("segment_{number}")] = segment.into();
+    }
+    let domain = domain.map(|name| format!("domain:{name}"));
+    let target = domain.as_deref().map_or(SYSTEM, Target::entity);
+    allows(iam, user, permission, target.with_context(&context)).await
 }
 
 #[tokio::test]
@@ -121,7 +145,7 @@ fn other_models_are_refused_by_the_name_of_the_feature() {
         ("(r.how == p.how)", "(r.how == p.how || r.how == 'read')", "fixed text"),
         ("(r.how == p.how)", "r.how == p.how && r.how == 'read'", "fixed text"),
         ("&& g(", "|| g(", "alternatives"),
-        ("some(where (p.eft == allow))", "!some(where (p.eft == deny))", "deny rules"),
+        ("some(where (p.eft == allow))", "some(where (p.eft == deny))", "one of Casbin's five"),
         ("g = _, _", "g = _, _\np2 = who, how", "a second definition: `p2`"),
         ("g = _, _", "g = _, _, (_, _)", "conditional roles"),
     ] {
@@ -167,18 +191,18 @@ fn rules_that_would_grant_more_here_are_refused() {
     convert(ROLES, "p, reader, doc, read\np, ann, doc, manage\ng, ann, reader").unwrap();
 }
 
-const ALLOW: &str = "some(where (p.eft == allow))";
+pub(crate) const ALLOW: &str = "some(where (p.eft == allow))";
 
-fn matching(object: &str, action: &str) -> String {
+pub(crate) fn matching(object: &str, action: &str) -> String {
     ROLES.replace("p.what == r.what", object).replace("r.how == p.how", action)
 }
 
-fn with_effect(effect: &str) -> String {
+pub(crate) fn with_effect(effect: &str) -> String {
     ROLES.replace("p = who, what, how", "p = who, what, how, eft").replace(ALLOW, effect)
 }
 
 #[tokio::test]
-async fn an_effect_converts_unless_a_rule_denies() {
+async fn without_a_deny_rule_the_effects_that_need_an_allow_are_alike() {
     let model = include_str!("casbin_inputs/allow-only/model.conf");
     let iam = converted(model, include_str!("casbin_inputs/allow-only/rules.csv")).await;
     assert!(allows(&iam, "clerk", "bill:read", SYSTEM).await);
@@ -188,12 +212,6 @@ async fn an_effect_converts_unless_a_rule_denies() {
     let overruling = format!("{ALLOW} && !some(where (p.eft == deny))");
     for effect in [&overruling, "priority(p.eft) || deny", "subjectPriority(p.eft) || deny"] {
         assert_eq!(convert(&with_effect(effect), "p, ann, doc, read, allow").unwrap(), plain);
-        assert_refused(
-            convert(&with_effect(effect), "p, ann, doc, read, allow\np, bob, doc, read, deny"),
-            ErrorKind::Unsupported,
-            "rules.csv:2: not supported: deny rules; take this one out, and narrow the rules that \
-             it overrules (in the rule `p, bob, doc, read, deny`)",
-        );
     }
     let misspelt = convert(&with_effect(ALLOW), "p, ann, doc, read, Allow");
     assert_refused(misspelt, ErrorKind::Invalid, "`Allow` is neither `allow` nor `deny`");
@@ -244,51 +262,6 @@ fn a_regular_expression_that_lists_words_grants_each() {
     }
     let anchored = convert(&model, "p, ann, /a, ^read$\np, bob, /a, read_all").unwrap();
     assert_eq!(anchored, convert(ROLES, "p, ann, /a, read\np, bob, /a, read_all").unwrap());
-}
-
-#[test]
-fn a_pattern_is_refused_with_its_rule_and_the_next_step() {
-    for (function, objects) in [
-        ("keyMatch", &["/a/*", "*"][..]),
-        (
-            "keyMatch2",
-            &["/a/*", "/a/:id", "a:b", "/a+", "/a?b", "/a|/b", "/(a)", "/[ab]", "/a$", "."],
-        ),
-        ("keyMatch3", &["/a/*", "/a/{id}"]),
-        ("keyMatch4", &["/{id}/{id}"]),
-        ("keyMatch5", &["/a?b=1", "/a/{id}"]),
-        ("globMatch", &["/a/?", "/{a}", "/[ab]", "!a"]),
-        ("regexMatch", &[".*", "a|", "^", "$", "(a|b)c", "a\\d", "a\\$", "(a)(b)", "((a))"]),
-    ] {
-        let model = matching(&format!("{function}(r.what, p.what)"), "r.how == p.how");
-        for object in objects {
-            let words = format!(
-                "rules.csv:2: not supported: `{object}` is a pattern for `{function}`; write a rule \
-                 for each value that it stands for, or take it out and grant it by hand (in the rule \
-                 `p, bob, {object}, GET`)"
-            );
-            let refused = convert(&model, &format!("p, ann, /x, GET\np, bob, {object}, GET"));
-            assert_refused(refused, ErrorKind::Unsupported, &words);
-        }
-    }
-
-    let loose = matching("keyMatch2(r.what, p.what)", "regexMatch(r.how, p.how)");
-    let domains = DOMAINS.replace("r.tenant == p.tenant", "keyMatch2(r.tenant, p.tenant)");
-    let starred = matching("p.what == r.what", "r.how == p.how || '*' == p.how");
-    for (model, rules, words) in [
-        (
-            &loose,
-            "p, ann, /a.b, GET\np, bob, /a/b, GET",
-            ":1: not supported: as a regular expression, `/a.b` matches `/a/b` too",
-        ),
-        (&loose, "p, ann, /a, read\np, bob, /b, unread", "`read` matches `unread` too"),
-        (&loose, "p, ann, /a, ^read|list$\np, bob, /b, reads", "`read` matches `reads` too"),
-        (&domains, "p, ann, a.com, doc, read", "`a.com` is a pattern"),
-        (&domains, "g, ann, lead, *", "`*` is a pattern"),
-        (&starred, "p, ann, doc, *", "takes `*` as a wildcard"),
-    ] {
-        assert_refused(convert(model, rules), ErrorKind::Unsupported, words);
-    }
 }
 
 #[tokio::test]

@@ -9,13 +9,37 @@ use crate::model::{Name, UserId};
 use crate::wording::Quoted;
 use crate::{Error, ErrorKind, Problem, Result, limits};
 
-const ALLOW_IF_ANY: &str = "some(where(p.eft==allow))";
-/// Effects that decide like [`ALLOW_IF_ANY`] as long as there is no deny rule.
-const DENY_OVERRIDES: [&str; 3] = [
-    "some(where(p.eft==allow))&&!some(where(p.eft==deny))",
-    "priority(p.eft)||deny",
-    "subjectPriority(p.eft)||deny",
-];
+/// How the rules that match a request make its decision.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Effect {
+    /// Allows if a rule allows.
+    AllowOverride,
+    /// Allows if a rule allows, and none denies.
+    AllowAndDeny,
+    /// Allows unless a rule denies.
+    DenyOverride,
+    /// The first rule decides.
+    Priority,
+    /// The rule whose subject is lowest among the roles decides.
+    SubjectPriority,
+}
+
+impl Effect {
+    fn read(text: &str) -> Option<Self> {
+        Some(match text.replace(char::is_whitespace, "").as_str() {
+            "some(where(p.eft==allow))" => Self::AllowOverride,
+            "some(where(p.eft==allow))&&!some(where(p.eft==deny))" => Self::AllowAndDeny,
+            "!some(where(p.eft==deny))" => Self::DenyOverride,
+            "priority(p.eft)||deny" => Self::Priority,
+            "subjectPriority(p.eft)||deny" => Self::SubjectPriority,
+            _ => return None,
+        })
+    }
+
+    pub(super) fn ignores(self, is_allow: bool) -> bool {
+        self == if is_allow { Self::DenyOverride } else { Self::AllowOverride }
+    }
+}
 
 const RESOURCE_ROLES: &str = "roles of anything but the subject (resource roles)";
 const PARTIAL: &str =
@@ -31,9 +55,10 @@ pub(super) struct Model {
     /// Without one, the object is the whole permission.
     pub(super) action: Option<Comparison>,
     /// The column of `eft`.
-    pub(super) effect: Option<usize>,
-    /// Whether a deny rule can override an allow rule.
-    pub(super) deny_overrides: bool,
+    pub(super) eft: Option<usize>,
+    /// The column of `priority`.
+    pub(super) priority: Option<usize>,
+    pub(super) effect: Effect,
     /// Whether the matcher calls `g`. If not, `g` rules have no effect.
     pub(super) has_roles: bool,
     /// The other role definitions, such as `g2`, which the matcher does not call.
@@ -76,12 +101,10 @@ impl Model {
             let next = "convert each set of definitions by itself, as `r`, `p`, `e` and `m`";
             unsupported.push((setting, format!("a second definition: {}; {next}", Quoted(key))));
         }
-        let effect_text = effect.value.replace(char::is_whitespace, "");
-        let deny_overrides = DENY_OVERRIDES.contains(&effect_text.as_str());
-        if !deny_overrides && effect_text != ALLOW_IF_ANY {
+        let known_effect = Effect::read(&effect.value);
+        if known_effect.is_none() {
             let feature = format!(
-                "deny rules: the effect {}; write rules for what is allowed, under the effect \
-                 `some(where (p.eft == allow))`",
+                "the effect {}; write one of Casbin's five, such as `some(where (p.eft == allow))`",
                 Quoted(&effect.value)
             );
             unsupported.push((effect, feature));
@@ -92,13 +115,13 @@ impl Model {
             }
         }
 
-        if unsupported.is_empty() {
+        if let Some(effect) = known_effect.filter(|_| unsupported.is_empty()) {
             let role_width = settings.get("g").map(|roles| roles.fields().len());
             match Self::recognize(&request.fields(), &policy.fields(), role_width, &alternatives) {
                 Ok(model) => {
                     let unused_types =
                         unused_types.into_iter().map(|(key, _)| key.clone()).collect();
-                    return Ok(Self { deny_overrides, unused_types, ..model });
+                    return Ok(Self { effect, unused_types, ..model });
                 }
                 Err(feature @ RESOURCE_ROLES) => {
                     unsupported.push((matcher, format!("{feature}; {BY_OBJECT}")))
@@ -111,6 +134,10 @@ impl Model {
             problem.at(text.line_of(setting.offset))
         });
         Err(Error::from_problems(problems.collect()))
+    }
+
+    pub(super) fn has_superusers(&self) -> bool {
+        !(self.superusers.is_empty() && self.superuser_roles.is_empty())
     }
 
     /// The error names what sets the model apart from the known ones.
@@ -185,9 +212,9 @@ impl Model {
                 );
             }
         };
-        let effect = policy.iter().position(|field| *field == "eft");
-        if columns.len() != request.len() || columns.values().any(|own| Some(own.column) == effect)
-        {
+        let [eft, priority] =
+            ["eft", "priority"].map(|name| policy.iter().position(|field| *field == name));
+        if columns.len() != request.len() || columns.values().any(|own| Some(own.column) == eft) {
             return Err(PARTIAL);
         }
         let mut take = |field: &str| columns.remove(field).ok_or(PARTIAL);
@@ -197,8 +224,9 @@ impl Model {
             domain: domain.map(&mut take).transpose()?,
             object: take(object)?,
             action: action.map(&mut take).transpose()?,
-            effect,
-            deny_overrides: false,
+            eft,
+            priority,
+            effect: Effect::AllowOverride,
             has_roles: role_call.is_some(),
             unused_types: Vec::new(),
             superusers,

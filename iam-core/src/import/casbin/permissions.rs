@@ -1,83 +1,147 @@
-//! Which permissions the converted file declares: each object with each action, since Casbin answers
-//! for any pair.
+//! Which permissions the converted file declares and grants. It declares each object with each
+//! action, since Casbin answers for any pair.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Faults;
-use super::comparison::Literal;
-use super::rules::{Rules, same_name};
-use crate::model::{MANAGE, Name, split_permission};
+use super::holders::{Domain, Holders, with_roles};
+use super::rules::{Entry, Rules};
+use super::{Faults, bad_name, unsupported};
+use crate::model::{MANAGE, Name, built_in_permissions, check_name, split_permission};
 use crate::wording::Quoted;
-use crate::{ErrorKind, Problem, limits};
+use crate::{Problem, limits};
 
-/// Bounds the overlap check, which tries each regular expression on every other value.
-const MAX_COMPARISONS: usize = 25_000_000;
+/// A rule with a pattern or a list of words expands to many grants. More than this would not fit in
+/// a policy file.
+const MAX_GRANTS: usize = 10_000_000;
 
-pub(super) fn permission_name(object: &str, action: Option<&str>) -> Name {
-    action.map_or_else(|| object.into(), |action| format!("{object}:{action}").into())
-}
-
-/// The objects, or the actions, that the rules name.
-#[derive(Debug, Default)]
-pub(super) struct Values {
-    names: BTreeSet<Name>,
-    /// The values that could match others, each with the offset of its first rule.
-    inexact: BTreeMap<Literal, usize>,
-}
-
-impl Values {
-    /// Adds the literals, and returns their names.
-    pub(super) fn add(&mut self, literals: Vec<Literal>, offset: usize) -> BTreeSet<Name> {
-        let names = BTreeSet::from_iter(literals.iter().map(|literal| Name::from(&literal.text)));
-        self.names.extend(names.iter().cloned());
-        for literal in literals.into_iter().filter(|literal| !literal.is_exact()) {
-            self.inexact.entry(literal).or_insert(offset);
-        }
-        names
-    }
-
-    /// Reports each literal that also matches another named value. Other strings do not matter,
-    /// because a check can name only declared permissions.
-    pub(super) fn check_overlaps(&self, faults: &mut Faults) {
-        const NEXT: &str = "write `\\.` for a dot, and for `regexMatch` put it between `^` and `$`";
-        let Some(&first) = self.inexact.values().min() else { return };
-        if self.inexact.len().saturating_mul(self.names.len()) > MAX_COMPARISONS {
-            let cause = format!(
-                "checking which values match each other would take more than {MAX_COMPARISONS} \
-                 comparisons; compare with `==`, or {NEXT}"
-            );
-            return faults.add(first, cause);
-        }
-        let values = Vec::from_iter(self.names.iter().map(|name| Vec::from_iter(name.chars())));
-        for (literal, &offset) in &self.inexact {
-            if let Some(other) = literal.also_matches(&values) {
-                let (own, other) = (Quoted(&literal.text), Quoted(&other));
-                let message = format!(
-                    "not supported: as a regular expression, {own} matches {other} too; {NEXT}"
-                );
-                faults.push(offset, Problem::new(ErrorKind::Unsupported, message));
-            }
-        }
-    }
-}
-
+#[derive(Default)]
 pub(super) struct Catalogue {
-    pub(super) permissions: BTreeSet<Name>,
+    /// The permissions that rules allow or deny, each with its object and its first rule's offset.
+    named: BTreeMap<Name, (Name, usize)>,
+    pub(super) declared: BTreeSet<Name>,
     /// Which object and action pairs are not declared, and why.
     pub(super) warnings: Vec<String>,
+    built_in: BTreeSet<Name>,
+    grants: usize,
 }
 
 impl Catalogue {
-    pub(super) fn of(rules: &Rules, built_in: &BTreeSet<Name>, faults: &mut Faults) -> Self {
-        let mut permissions = BTreeSet::from_iter(rules.permissions.keys().cloned());
-        let (objects, actions) = (&rules.objects.names, &rules.actions.names);
-        if objects.len().saturating_mul(actions.len()) > limits::PERMISSIONS - built_in.len() {
-            let (objects, actions, limit) = (objects.len(), actions.len(), limits::PERMISSIONS);
-            let warning = format!(
-                "only the pairs that rules grant are declared: {objects} objects with {actions} \
-                 actions are past the limit of {limit} permissions"
+    /// Gives `holders` what the rules allow, and verifies that it means the same in iam.
+    pub(super) fn of(rules: &Rules, holders: &mut Holders, faults: &mut Faults) -> Self {
+        let mut catalogue = Self { built_in: built_in_permissions().collect(), ..Self::default() };
+        for entry in &rules.entries {
+            if faults.is_full() {
+                return catalogue;
+            }
+            let added = catalogue.add(entry, rules, holders);
+            added.unwrap_or_else(|problem| faults.push(entry.offset, problem));
+        }
+        for domain in holders.domains.values() {
+            let widened = catalogue.widened(domain).take(limits::PROBLEMS + 1);
+            widened.for_each(|(offset, cause)| faults.add(offset, cause));
+        }
+        catalogue.declare(rules, faults);
+        catalogue
+    }
+
+    /// The `manage` of the same resource as `permission`, if a rule names it.
+    pub(super) fn manage_beside(&self, permission: &str) -> Option<&Name> {
+        let (resource, _) = split_permission(permission)?;
+        self.named.get_key_value(format!("{resource}:{MANAGE}").as_str()).map(|(name, _)| name)
+    }
+
+    fn add(&mut self, entry: &Entry, rules: &Rules, holders: &mut Holders) -> Result<(), Problem> {
+        let Entry { subject, offset, .. } = entry;
+        let mut places = BTreeSet::from([entry.domain.clone()]);
+        // A rule for every domain holds system-wide for the user of that name, and for the role in
+        // each domain that assigns it.
+        if entry.is_allow && entry.domain.is_none() && holders.is_role(subject) {
+            places.extend(holders.homes(subject).cloned());
+            holders.get_mut(subject, None).is_role = true;
+        }
+        for pair in rules.pairs(entry) {
+            self.name(&pair.permission, pair.object, *offset)?;
+            self.grants += places.len();
+            if self.named.len() > limits::PERMISSIONS || self.grants > MAX_GRANTS {
+                return Err(Problem::invalid(format!(
+                    "the rules are past the limit of {} permissions or {MAX_GRANTS} grants; take some out",
+                    limits::PERMISSIONS
+                )));
+            }
+            if !pair.tests.is_empty() && is_manage(&pair.permission) {
+                return Err(unsupported(
+                    "a pattern with the action `manage`, which here stands for every action; rename it",
+                ));
+            }
+            for place in places.iter().filter(|_| entry.is_allow) {
+                let (holder, permission) =
+                    (holders.get_mut(subject, place.clone()), pair.permission.clone());
+                if pair.tests.is_empty() {
+                    holder.permissions.insert(permission, *offset);
+                } else {
+                    holder
+                        .conditional
+                        .entry(permission)
+                        .or_default()
+                        .insert(pair.tests.join(" && "));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn name(&mut self, permission: &Name, object: &Name, offset: usize) -> Result<(), Problem> {
+        check_name("permission", permission).map_err(bad_name)?;
+        if self.built_in.contains(permission) {
+            return Err(Problem::invalid(format!(
+                "{} is a built-in management right here; rename the object",
+                Quoted(permission)
+            )));
+        }
+        let (first, _) = self.named.entry(permission.clone()).or_insert((object.clone(), offset));
+        if first == object { Ok(()) } else { Err(Problem::invalid(same_name(permission))) }
+    }
+
+    /// Finds the grants of `manage` that would give more in iam, where it stands for every action.
+    fn widened<'a>(&'a self, domain: &'a Domain) -> impl Iterator<Item = (usize, String)> {
+        let grants = domain
+            .iter()
+            .flat_map(|(name, holder)| holder.permissions.iter().map(move |grant| (name, grant)));
+        grants.filter_map(move |(name, (permission, &offset))| {
+            let (resource, _) =
+                split_permission(permission).filter(|(_, action)| *action == MANAGE)?;
+            let (holders, prefix) = (with_roles(domain, name), format!("{resource}:"));
+            let gained = (self.named.range(Name::from(&prefix)..).map(|(other, _)| other))
+                .take_while(|other| other.starts_with(&prefix))
+                .filter(|other| split_permission(other).is_some_and(|(of, _)| of == resource))
+                .find(|other| {
+                    !holders.iter().any(|holder| holder.permissions.contains_key(*other))
+                })?;
+            let (permission, name, gained) = (Quoted(permission), Quoted(name), Quoted(gained));
+            let cause = format!(
+                "here `manage` stands for every action, so {permission} would give {name} {gained} \
+                 too; rename the action"
             );
-            return Self { permissions, warnings: vec![warning] };
+            Some((offset, cause))
+        })
+    }
+
+    fn declare(&mut self, rules: &Rules, faults: &mut Faults) {
+        self.declared.extend(self.named.keys().cloned());
+        // A host takes an undeclared pair for one that no rule names, and asks for `*` instead.
+        let require_all = |faults: &mut Faults, cause: &str| {
+            let lead = "with a wildcard, each object must be declared with each action, but";
+            let offsets = rules.first_wildcard().into_iter();
+            offsets.for_each(|at| faults.push(at, unsupported(format_args!("{lead} {cause}"))));
+        };
+        let (objects, actions) = (&rules.objects.names, &rules.actions.names);
+        if objects.len().saturating_mul(actions.len()) > limits::PERMISSIONS - self.built_in.len() {
+            let (objects, actions, limit) = (objects.len(), actions.len(), limits::PERMISSIONS);
+            let cause = format!(
+                "{objects} objects with {actions} actions are past the limit of {limit} permissions"
+            );
+            self.warnings.push(format!("only the pairs that rules grant are declared: {cause}"));
+            return require_all(faults, &cause);
         }
 
         let actions = Vec::from_iter(actions.iter().map(|action| Some(action.as_str())));
@@ -86,30 +150,38 @@ impl Catalogue {
         for (object, action) in
             objects.iter().flat_map(|object| actions.iter().map(move |action| (object, action)))
         {
-            let permission = permission_name(object, *action);
-            let manage = split_permission(&permission)
-                .map(|(resource, _)| permission_name(resource, Some(MANAGE)))
-                .filter(|manage| rules.permissions.contains_key(manage));
-            match (rules.permissions.get(&permission), manage) {
-                (Some((granted, offset)), _) if granted != object => {
+            let permission = rules.permission(object, *action);
+            match (self.named.get(&permission), self.manage_beside(&permission)) {
+                (Some((first, offset)), _) if first != object => {
                     faults.add(*offset, same_name(&permission));
                 }
                 (Some(_), _) => {}
                 // Declaring it would grant it to those who hold `manage`.
-                (None, Some(manage)) => drop(managed.insert(manage)),
+                (None, Some(manage)) => drop(managed.insert(manage.clone())),
                 // A built-in permission is already declared, and an overlong name can never be
                 // checked.
-                _ if built_in.contains(&permission) || permission.len() > limits::NAME_BYTES => {}
-                _ => drop(permissions.insert(permission)),
+                _ if self.built_in.contains(&permission) => {}
+                _ if permission.len() > limits::NAME_BYTES => {
+                    require_all(faults, &format!("{} is too long", Quoted(&permission)));
+                }
+                _ => drop(self.declared.insert(permission)),
             }
         }
-        let warnings = managed.iter().map(|manage| {
-            format!(
-                "here {} stands for every action, so its object has only those that rules grant; \
-                 rename the action to have them all",
-                Quoted(manage)
-            )
-        });
-        Self { permissions, warnings: warnings.collect() }
+        for manage in managed {
+            let cause = format!("here {} stands for every action", Quoted(&manage));
+            require_all(faults, &format!("{cause}; rename the action"));
+            self.warnings.push(format!(
+                "{cause}, so its object has only those that rules grant; rename the action to have \
+                 them all"
+            ));
+        }
     }
+}
+
+fn is_manage(permission: &str) -> bool {
+    split_permission(permission).is_some_and(|(_, action)| action == MANAGE)
+}
+
+fn same_name(permission: &str) -> String {
+    format!("another object and action would become {} too; rename one of them", Quoted(permission))
 }

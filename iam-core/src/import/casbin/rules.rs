@@ -1,88 +1,129 @@
-//! Reads a Casbin policy, and verifies that its rules mean the same in iam.
+//! Reads the rules of a Casbin policy, by what its model says of their fields.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use super::Faults;
 use super::comparison::Comparison;
-use super::model::Model;
-use super::permissions::{Catalogue, Values, permission_name};
-use super::table::{self, Rule};
-use crate::graph::{GraphError, Walk, find_cycle_or_longer_than};
-use crate::import::text::Text;
-use crate::model::{
-    EntityId, MANAGE, Name, UserId, built_in_permissions, check_name, split_permission,
-};
+use super::conditions::Attribute;
+use super::holders::{EVERYONE, Holders};
+use super::model::{Effect, Model};
+use super::pattern::Pattern;
+use super::table::Rule;
+use super::values::{Match, OTHER, Values};
+use super::{Faults, bad_name, unsupported_pattern};
+use crate::Problem;
+use crate::model::{EntityId, Name, UserId, check_name};
 use crate::wording::Quoted;
-use crate::{ErrorKind, Problem, Result, limits};
 
-/// Casbin stops following `g` rules after 9 links in Rust, and 10 in Go, where iam would go on.
-const MAX_ROLE_LINKS: usize = 9;
-/// A rule with lists of words expands to many grants. More than this would not fit in a policy
-/// file.
-const MAX_GRANTS: usize = 10_000_000;
+/// In a model without actions, stands for any permission that no rule names.
+pub(super) const OTHER_PERMISSION: &str = "*:*";
 
-/// A user or a role in one domain. Casbin does not distinguish the two.
-#[derive(Debug, Default)]
-pub(super) struct Holder {
-    /// Its direct permissions, each with the offset of its rule.
-    pub(super) permissions: BTreeMap<Name, usize>,
-    pub(super) roles: BTreeMap<Name, usize>,
-    /// Whether a `g` rule assigns it to another name.
-    pub(super) is_role: bool,
+/// A `p` rule that has an effect.
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub(super) offset: usize,
+    pub(super) is_allow: bool,
+    pub(super) priority: Option<Name>,
+    /// A user, a role, or [`EVERYONE`].
+    pub(super) subject: Name,
+    /// `None` is every domain.
+    pub(super) domain: Option<EntityId>,
+    object: Name,
+    action: Option<Name>,
 }
 
-pub(super) type Domain = BTreeMap<Name, Holder>;
+/// A permission that a rule matches.
+pub(super) struct Pair<'a> {
+    pub(super) permission: Name,
+    pub(super) object: &'a Name,
+    /// What must hold of the context, for an object or action that no rule names.
+    pub(super) tests: Vec<&'a str>,
+}
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Rules {
-    /// A model without domains has the one domain `None`.
-    pub(super) domains: BTreeMap<Option<EntityId>, Domain>,
-    /// The granted permissions, each with the object that it was made from and its rule's offset.
-    pub(super) permissions: BTreeMap<Name, (Name, usize)>,
+    pub(super) entries: Vec<Entry>,
     pub(super) objects: Values,
     pub(super) actions: Values,
-    /// The offsets of the deny rules that the model's effect ignores.
-    pub(super) ignored_denials: Vec<usize>,
-    grants: usize,
+    /// The offset of the first rule that the model's effect ignores.
+    pub(super) first_ignored: Option<usize>,
+    /// Whether the rules come from a database, whose rows have no order of their own.
+    pub(super) are_rows: bool,
 }
 
 impl Rules {
-    pub(super) fn read(text: &Text<'_>, model: &Model) -> Result<(Self, Catalogue)> {
-        let (mut rules, mut faults) = (Self::default(), Faults::default());
-        let listed = table::read(text, &mut faults);
-        for rule in &listed {
+    pub(super) fn read(listed: &[Rule<'_>], model: &Model, faults: &mut Faults) -> (Self, Holders) {
+        let mut rules = Self {
+            entries: Vec::new(),
+            objects: Values::new(Attribute::Object),
+            actions: Values::new(Attribute::Action),
+            first_ignored: None,
+            are_rows: listed.iter().any(|rule| rule.is_row),
+        };
+        let mut holders = Holders::default();
+        for rule in listed {
             if faults.is_full() {
                 break;
             }
-            rules.add(rule, model).unwrap_or_else(|problem| faults.push(rule.offset, problem));
+            let added = rules.add(rule, model, &mut holders);
+            added.unwrap_or_else(|problem| faults.push(rule.offset, problem));
         }
-        for role in &model.superuser_roles {
-            rules.domains.entry(None).or_default().entry(role.clone()).or_default().is_role = true;
+        if model.effect == Effect::DenyOverride {
+            let first = listed.first().map_or(0, |rule| rule.offset);
+            rules
+                .allow_by_default(model, first)
+                .unwrap_or_else(|problem| faults.push(first, problem));
         }
-        let built_in: BTreeSet<Name> = built_in_permissions().collect();
-        for domain in rules.domains.values() {
-            match check_chains(domain) {
-                Ok(()) => {
-                    let widened = rules.widened(domain, &built_in).take(limits::PROBLEMS + 1);
-                    widened.for_each(|(offset, cause)| faults.add(offset, cause));
-                }
-                Err((offset, cause)) => faults.add(offset, cause),
-            }
-        }
-        let has_superusers = !(model.superusers.is_empty() && model.superuser_roles.is_empty());
-        if let (true, true, Some(&offset)) =
-            (has_superusers, rules.permissions.is_empty(), rules.ignored_denials.first())
+        holders.taken.extend(rules.entries.iter().map(|entry| entry.subject.clone()));
+        model.superuser_roles.iter().for_each(|role| holders.add_role(role, None));
+        holders.check_chains(faults);
+        if let Some(offset) = rules.first_ignored
+            && model.has_superusers()
+            && rules.entries.is_empty()
         {
             faults
                 .add(offset, "where all rules deny, Casbin denies a superuser too; take them out");
         }
-        rules.objects.check_overlaps(&mut faults);
-        rules.actions.check_overlaps(&mut faults);
-        let catalogue = Catalogue::of(&rules, &built_in, &mut faults);
-        faults.into_result(text, &listed).map(|()| (rules, catalogue))
+        rules.objects.resolve(faults);
+        rules.actions.resolve(faults);
+        (rules, holders)
     }
 
-    fn add(&mut self, rule: &Rule<'_>, model: &Model) -> Result<(), Problem> {
+    /// The permissions that `entry` allows or denies.
+    pub(super) fn pairs<'a>(&'a self, entry: &Entry) -> impl Iterator<Item = Pair<'a>> + use<'a> {
+        let actions: Vec<Option<&Match>> = match &entry.action {
+            Some(action) => self.actions.matches(action).iter().map(Some).collect(),
+            None => vec![None],
+        };
+        self.objects.matches(&entry.object).iter().flat_map(move |object| {
+            actions.clone().into_iter().map(move |action| {
+                let tests = [object].into_iter().chain(action).flat_map(|found| &found.tests);
+                Pair {
+                    permission: self.permission(&object.name, action.map(|action| &*action.name)),
+                    object: &object.name,
+                    tests: tests.map(String::as_str).collect(),
+                }
+            })
+        })
+    }
+
+    pub(super) fn permission(&self, object: &str, action: Option<&str>) -> Name {
+        match action {
+            Some(action) => format!("{object}:{action}").into(),
+            // In a deny rule, `*` alone would be every permission.
+            None if object == OTHER && self.first_wildcard().is_some() => OTHER_PERMISSION.into(),
+            None => object.into(),
+        }
+    }
+
+    /// The offset of a rule that matches objects or actions that no rule names.
+    pub(super) fn first_wildcard(&self) -> Option<usize> {
+        self.objects.first_wildcard.or(self.actions.first_wildcard)
+    }
+
+    fn add(
+        &mut self,
+        rule: &Rule<'_>,
+        model: &Model,
+        holders: &mut Holders,
+    ) -> Result<(), Problem> {
         let kind = rule.kind();
         let width = match kind {
             "p" => model.width,
@@ -105,45 +146,24 @@ impl Rules {
                 values.len()
             )));
         }
-        match (kind, values.as_slice()) {
-            ("g", [name, role, domain @ ..]) => {
-                let domain = domain.first().copied();
-                // Given `keyMatch` for domains, Casbin for Go applies it to those of `g` rules too.
-                if let Some((comparison, domain)) = model.domain.as_ref().zip(domain) {
-                    comparison.require_exact_for_functions(domain).map_err(pattern)?;
-                }
-                self.add_link(name, role, domain, rule.offset)
-            }
-            _ => self.add_grant(&values, model, rule.offset),
+        let ("g", [name, role, domain @ ..]) = (kind, values.as_slice()) else {
+            return self.add_entry(&values, model, rule.offset);
+        };
+        let domain = domain.first().copied();
+        if let Some((comparison, domain)) = model.domain.as_ref().zip(domain) {
+            let cause = "only some ports of Casbin apply that to the domain of a `g` rule";
+            comparison.require_literal(domain, cause).map_err(unsupported_pattern)?;
         }
-    }
-
-    fn add_link(
-        &mut self,
-        name: &str,
-        role: &str,
-        domain: Option<&str>,
-        offset: usize,
-    ) -> Result<(), Problem> {
-        let holders = self.holders(&[name, role], domain)?;
-        // In Casbin every name already has itself as a role.
-        if name != role {
-            holders.entry(name.into()).or_default().roles.insert(role.into(), offset);
-            holders.entry(role.into()).or_default().is_role = true;
-        }
+        let domain = domain.map(domain_id).transpose()?;
+        holders.add_link(valid_user(name)?, valid_user(role)?, domain, rule.offset);
         Ok(())
     }
 
-    fn add_grant(&mut self, values: &[&str], model: &Model, offset: usize) -> Result<(), Problem> {
+    fn add_entry(&mut self, values: &[&str], model: &Model, offset: usize) -> Result<(), Problem> {
         let value = |column: usize| values.get(column).copied().unwrap_or_default();
-        let is_allow = match model.effect.map_or("allow", value) {
+        let is_allow = match model.eft.map_or("allow", value) {
             "allow" => true,
-            "deny" if !model.deny_overrides => false,
-            "deny" => {
-                let message = "not supported: deny rules; take this one out, and narrow the rules \
-                               that it overrules";
-                return Err(Problem::new(ErrorKind::Unsupported, message));
-            }
+            "deny" => false,
             other => {
                 let message =
                     format!("the effect {} is neither `allow` nor `deny`; fix it", Quoted(other));
@@ -153,126 +173,59 @@ impl Rules {
         let field = |field: &Comparison| {
             check_name("field", value(field.column)).map(|()| value(field.column)).map_err(bad_name)
         };
-        let literals = |of: &Comparison| of.literals(field(of)?).map_err(pattern);
-        let (objects, actions) =
-            (literals(&model.object), model.action.as_ref().map(literals).transpose());
-        if !is_allow {
-            // An ignored deny rule grants nothing, and only adds permissions to declare.
-            self.objects.add(objects.unwrap_or_default(), offset);
-            self.actions.add(actions.ok().flatten().unwrap_or_default(), offset);
-            self.ignored_denials.push(offset);
+        let action = model.action.as_ref().map(|action| (&mut self.actions, action));
+        let fields = [(&mut self.objects, &model.object)].into_iter().chain(action);
+        if model.effect.ignores(is_allow) {
+            for (values, comparison) in fields {
+                field(comparison).iter().for_each(|text| values.add_names(text, comparison));
+            }
+            self.first_ignored.get_or_insert(offset);
             return Ok(());
         }
-        let exact = |of: &Comparison| {
-            field(of).and_then(|value| of.require_exact(value).map(|()| value).map_err(pattern))
-        };
-        let (subject, domain) =
-            (exact(&model.subject)?, model.domain.as_ref().map(exact).transpose()?);
-        let (objects, actions) = (objects?, actions?);
-        let objects = self.objects.add(objects, offset);
-        let actions = match actions {
-            Some(actions) => self.actions.add(actions, offset).into_iter().map(Some).collect(),
-            None => vec![None],
-        };
 
-        let mut granted = Vec::new();
-        for (object, action) in
-            objects.iter().flat_map(|object| actions.iter().map(move |action| (object, action)))
-        {
-            let permission = permission_name(object, action.as_deref());
-            check_name("permission", &permission).map_err(bad_name)?;
-            let first =
-                self.permissions.entry(permission.clone()).or_insert((object.clone(), offset));
-            if first.0 != *object {
-                return Err(Problem::invalid(same_name(&permission)));
-            }
-            self.grants += 1;
-            if self.permissions.len() > limits::PERMISSIONS || self.grants > MAX_GRANTS {
-                return Err(Problem::invalid(format!(
-                    "the rules are past the limit of {} permissions or {MAX_GRANTS} grants; take some out",
-                    limits::PERMISSIONS
-                )));
-            }
-            granted.push((permission, offset));
+        let one_or_all = |of: &Comparison| of.one_or_all(field(of)?).map_err(unsupported_pattern);
+        let subject = one_or_all(&model.subject)?.map_or(Ok(EVERYONE), valid_user)?;
+        let domain = model.domain.as_ref().map(one_or_all).transpose()?.flatten();
+        let domain = domain.map(domain_id).transpose()?;
+        for (values, comparison) in fields {
+            values.add(field(comparison)?, comparison, offset, is_allow)?;
         }
-        let holders = self.holders(&[subject], domain)?;
-        holders.entry(subject.into()).or_default().permissions.extend(granted);
+        self.entries.push(Entry {
+            offset,
+            is_allow,
+            priority: model.priority.map(|column| value(column).into()),
+            subject: subject.into(),
+            domain,
+            object: value(model.object.column).into(),
+            action: model.action.as_ref().map(|action| value(action.column).into()),
+        });
         Ok(())
     }
 
-    /// Validates `domain` and `names`, and returns the domain's holders.
-    fn holders(&mut self, names: &[&str], domain: Option<&str>) -> Result<&mut Domain, Problem> {
-        let domain = domain.map(|name| EntityId::new("domain", name));
-        domain.iter().try_for_each(EntityId::validate).map_err(bad_name)?;
-        names.iter().try_for_each(|name| UserId::from(*name).validate()).map_err(bad_name)?;
-        Ok(self.domains.entry(domain).or_default())
-    }
-
-    /// Finds the rules that would grant more in iam, where `manage` and the built-in permissions
-    /// have a special meaning.
-    fn widened<'a>(
-        &'a self,
-        domain: &'a Domain,
-        built_in: &'a BTreeSet<Name>,
-    ) -> impl Iterator<Item = (usize, String)> {
-        let grants = domain
-            .iter()
-            .flat_map(|(name, holder)| holder.permissions.iter().map(move |grant| (name, grant)));
-        grants.filter_map(move |(name, (permission, &offset))| {
-            let shown = Quoted(permission);
-            if built_in.contains(permission) {
-                return Some((offset, format!("{shown} is a built-in management right here; rename the object")));
-            }
-            let (resource, _) = split_permission(permission).filter(|(_, action)| *action == MANAGE)?;
-            let holders = Walk::new(name, |name| roles_of(domain, name)).into_nodes();
-            let is_held = |other: &Name| holders.iter().filter_map(|name| domain.get(*name)).any(|holder| holder.permissions.contains_key(other));
-            let prefix = format!("{resource}:");
-            let siblings = self.permissions.range(Name::from(&prefix)..).map(|(other, _)| other);
-            let gained = siblings
-                .take_while(|other| other.starts_with(&prefix))
-                .find(|other| split_permission(other).is_some_and(|(of, _)| of == resource) && !is_held(other))?;
-            let (name, gained) = (Quoted(name), Quoted(gained));
-            Some((offset, format!("here `manage` stands for every action, so {shown} would give {name} {gained} too; rename the action")))
-        })
-    }
-}
-
-fn pattern(cause: String) -> Problem {
-    let next =
-        "write a rule for each value that it stands for, or take it out and grant it by hand";
-    Problem::new(ErrorKind::Unsupported, format!("not supported: {cause}; {next}"))
-}
-
-fn bad_name(problem: Problem) -> Problem {
-    Problem::invalid(format!("{}; fix it, or take the rule out", problem.message()))
-}
-
-pub(super) fn same_name(permission: &str) -> String {
-    format!("another object and action would become {} too; rename one of them", Quoted(permission))
-}
-
-fn roles_of<'a>(domain: &'a Domain, name: &Name) -> impl Iterator<Item = &'a Name> + use<'a> {
-    domain.get(name).into_iter().flat_map(|holder| holder.roles.keys())
-}
-
-fn check_chains(domain: &Domain) -> Result<(), (usize, String)> {
-    let (name, cause) = match find_cycle_or_longer_than(MAX_ROLE_LINKS, domain.keys(), |name| {
-        roles_of(domain, name)
-    }) {
-        None => return Ok(()),
-        Some(GraphError::Cycle(names)) => {
-            (names.first().copied(), "form a cycle; take one of them out".to_owned())
+    /// Adds a rule that allows everything to everyone. Its fields are empty, as no real rule's are.
+    fn allow_by_default(&mut self, model: &Model, offset: usize) -> Result<(), Problem> {
+        self.objects.add_patterns("", vec![Pattern::prefix("")], offset)?;
+        if model.action.is_some() {
+            self.actions.add_patterns("", vec![Pattern::prefix("")], offset)?;
         }
-        Some(GraphError::TooDeep(name)) => (
-            Some(name),
-            format!(
-                "form a chain of more than {MAX_ROLE_LINKS} links, a depth past which Casbin stops following them; give the last role more directly"
-            ),
-        ),
-    };
-    let offset = name.and_then(|name| domain.get(name)?.roles.values().next().copied());
-    Err((
-        offset.unwrap_or_default(),
-        format!("the `g` rules from {} {cause}", Quoted(name.map_or("", |name| name))),
-    ))
+        self.entries.push(Entry {
+            offset,
+            is_allow: true,
+            priority: None,
+            subject: EVERYONE.into(),
+            domain: None,
+            object: "".into(),
+            action: model.action.as_ref().map(|_| "".into()),
+        });
+        Ok(())
+    }
+}
+
+fn domain_id(name: &str) -> Result<EntityId, Problem> {
+    let domain = EntityId::new("domain", name);
+    domain.validate().map(|()| domain).map_err(bad_name)
+}
+
+fn valid_user(name: &str) -> Result<&str, Problem> {
+    UserId::from(name).validate().map(|()| name).map_err(bad_name)
 }

@@ -25,7 +25,7 @@ pub(super) struct Rule<'a> {
     /// The type, such as `p`, and then the values.
     pub(super) cells: Cells<'a>,
     /// Whether it is known to come from a table, where `NULL` means an empty cell and not a name.
-    is_row: bool,
+    pub(super) is_row: bool,
 }
 
 impl Rule<'_> {

@@ -1,14 +1,11 @@
-use iam_core::{ErrorKind, Scope, Source, Target, convert_casbin};
+use iam_core::{ErrorKind, Scope, Source, convert_casbin};
 
 use super::read;
-use crate::support::{allows, assert_refused, loaded, succeeded};
+use crate::casbin::enforce;
+use crate::support::{assert_refused, loaded};
 
-const REFUSED: [(&str, &str); 4] = [
-    ("rbac_with_resource_roles_model.conf", "`g2`"),
-    ("rbac_with_deny_model.conf", "deny rules"),
-    ("keymatch2_model.conf", "`keyMatch2`"),
-    ("abac_model.conf", "attributes (ABAC)"),
-];
+const REFUSED: [(&str, &str); 2] =
+    [("rbac_with_resource_roles_model.conf", "`g2`"), ("abac_model.conf", "attributes (ABAC)")];
 
 #[tokio::test]
 #[ignore = "needs ../shared/data"]
@@ -30,18 +27,18 @@ async fn each_model_gives_casbins_decisions_or_is_refused_by_its_feature() {
             continue;
         }
 
+        let iam = loaded(&converted.unwrap()).await;
         // Casbin has no catalogue, and is also asked about objects that no rule names.
-        let (iam, permission) = (loaded(&converted.unwrap()).await, format!("{object}:{action}"));
-        if !succeeded(
-            iam.catalogue().await.unwrap().scope(&permission),
-            ErrorKind::UndeclaredPermission,
-        ) {
-            iam.system().create_scope(Scope::new(&permission)).await.unwrap();
+        if policy.is_empty() {
+            iam.system().create_scope(Scope::new(format!("{object}:{action}"))).await.unwrap();
         }
-        let entity = format!("domain:{domain}");
-        let target = if domain.is_empty() { Target::system() } else { Target::entity(&entity) };
-        assert_eq!(allows(&iam, subject, &permission, target).await, decision == "allow", "{line}");
+        let domain = Some(domain).filter(|name| !name.is_empty());
+        assert_eq!(
+            enforce(&iam, subject, domain, object, action).await,
+            decision == "allow",
+            "{line}"
+        );
         decided += 1;
     }
-    assert_eq!((decided, refused), (68, 28));
+    assert_eq!((decided, refused), (80, 16));
 }
