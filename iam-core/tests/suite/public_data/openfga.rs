@@ -49,19 +49,19 @@ async fn each_store_gives_its_expected_answers() {
     }
 }
 
-fn list(value: &Yaml) -> &[Yaml] {
+pub(super) fn list(value: &Yaml) -> &[Yaml] {
     value.as_vec().map_or(&[], Vec::as_slice)
 }
 
-fn text(value: &Yaml) -> &str {
+pub(super) fn text(value: &Yaml) -> &str {
     value.as_str().unwrap()
 }
 
-fn kind_of(object: &str) -> &str {
+pub(super) fn kind_of(object: &str) -> &str {
     object.split_once(':').unwrap().0
 }
 
-fn users_of<'a>(tuples: &'a [Yaml], relation: &str, object: &str) -> Vec<&'a str> {
+pub(super) fn users_of<'a>(tuples: &'a [Yaml], relation: &str, object: &str) -> Vec<&'a str> {
     let matching = tuples
         .iter()
         .filter(|tuple| text(&tuple["relation"]) == relation && text(&tuple["object"]) == object);
@@ -131,7 +131,7 @@ async fn state(iam: &Iam, tuple: &Yaml, tuples: &[Yaml]) {
     }
 }
 
-async fn add_parent(iam: &Iam, child: &str, parent: &str) {
+pub(super) async fn add_parent(iam: &Iam, child: &str, parent: &str) {
     if iam.system().entity(child).await.unwrap().is_none() {
         iam.system().create_entity(Entity::new(child)).await.unwrap();
     }
