@@ -5,13 +5,17 @@ use clap::{
     Arg, ArgAction, ArgGroup, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand,
     value_parser,
 };
-use iam_core::{Target, parse_time};
+use iam_core::parse_time;
+use serde_json::Value;
+
+use crate::target::{TargetArgs, json_object};
 
 const AFTER_HELP: &str = "\
 Examples:
   iam test policy.toml
   iam check 42 invoice:view --in org:acme --from policy.toml
   iam report --from grants.csv --from assignments.csv > review.csv
+  iam diff old.toml new.toml
   iam apply policy.toml --db postgres://app@localhost/app
   iam assign 42 editor --in org:acme --until 2031-03-04
   iam user add pat@example.com --role admin --password-stdin < password.txt
@@ -163,8 +167,10 @@ pub(crate) enum Query {
         #[command(flatten)]
         target: TargetArgs,
 
-        /// Decide each row of a CSV file `user,permission[,entity][,owner]`, where the entity `*`
-        /// is anywhere, and print the rows with a last column, `decision`
+        /// Decide each row of a CSV file, and print the rows with a last column, `decision`
+        ///
+        /// The columns are `user` and `permission`, and any of `entity` (`*` is anywhere), `owner`,
+        /// `resource` and `context` (JSON), `under`, and `any_object` (`true` or empty).
         #[arg(long, value_name = "FILE", required_unless_present = "user", conflicts_with_all = ["Question", "TargetArgs"])]
         batch: Option<PathBuf>,
     },
@@ -179,6 +185,8 @@ pub(crate) enum Query {
     },
 
     /// List the users who have a permission, one on each line; `*` if everyone has it
+    ///
+    /// If everyone has it but some, each of those gets a line `* except ID`.
     WhoCan {
         /// A permission, such as `invoice:view`
         permission: String,
@@ -195,12 +203,28 @@ pub(crate) enum Query {
         /// The type of entity to list, such as `org`
         #[arg(long = "type", value_name = "TYPE")]
         entity_type: String,
+
+        /// The request's attributes, such as '{"ip": "192.0.2.7"}'
+        #[arg(long, value_name = "JSON", value_parser = json_object)]
+        context: Option<Value>,
     },
 
     /// Print the access review, as CSV `user,permission,entity,condition`
     ///
     /// Each permission is listed once for each scope in which it is held. The user `*` is everyone.
     Report,
+
+    /// List who gains and who loses which permission where, if one policy replaces another
+    ///
+    /// It goes by the stored assignments, and writes nothing. The exit status is 1 if anyone gains
+    /// or loses. The user `*` is everyone.
+    Diff {
+        /// The policy file as it was
+        old: PathBuf,
+
+        /// The policy file as it will be
+        new: PathBuf,
+    },
 
     /// Run the [[test]] tables of a policy file
     ///
@@ -212,8 +236,8 @@ pub(crate) enum Query {
 
     /// Convert a Casbin model and policy, and print a policy file
     ///
-    /// The ACL, RBAC and RBAC-with-domains models convert. Object and action become
-    /// `object:action`, and a domain becomes `domain:NAME`.
+    /// The ACL, RBAC and RBAC-with-domains models convert, with deny rules and path patterns.
+    /// Object and action become `object:action`, and a domain becomes `domain:NAME`.
     FromCasbin {
         /// Casbin's model file, such as `model.conf`
         model: PathBuf,
@@ -233,7 +257,7 @@ pub(crate) enum Change {
         #[arg(value_name = "POLICY", required = true)]
         policies: Vec<PathBuf>,
 
-        /// Print the difference, and write nothing
+        /// Print the difference, and who would gain or lose by it, and write nothing
         #[arg(long)]
         dry_run: bool,
 
@@ -256,6 +280,11 @@ pub(crate) enum Change {
         /// it has a zone
         #[arg(long, value_name = "TIME", value_parser = parse_time)]
         until: Option<DateTime<Utc>>,
+
+        /// All of the assignment's attributes, such as '{"limit": 500}'; without it, it keeps those
+        /// that it has
+        #[arg(long, value_name = "JSON", value_parser = json_object)]
+        attributes: Option<Value>,
     },
 
     /// Take a role away from a user or a group
@@ -342,30 +371,4 @@ pub(crate) struct Question {
 
     /// A permission, such as `invoice:view`
     pub(crate) permission: String,
-}
-
-#[derive(Debug, Args)]
-pub(crate) struct TargetArgs {
-    /// The entity that the check is about, such as `org:acme`
-    #[arg(long = "in", value_name = "ENTITY")]
-    entity: Option<String>,
-
-    /// Ask whether any role grants it, in any scope and on any condition
-    #[arg(long, conflicts_with = "entity")]
-    anywhere: bool,
-
-    /// The owner of the object, for `own` grants
-    #[arg(long, value_name = "USER", allow_negative_numbers = true)]
-    owner: Option<String>,
-}
-
-impl TargetArgs {
-    pub(crate) fn target(&self) -> Target<'_> {
-        let place = match &self.entity {
-            Some(entity) => Target::entity(entity),
-            None if self.anywhere => Target::anywhere(),
-            None => Target::system(),
-        };
-        self.owner.as_deref().map_or(place, |owner| place.owned_by(owner))
-    }
 }

@@ -2,7 +2,9 @@
 
 use std::io::Write;
 
-use iam_core::{Manager, Place, Source, Subject};
+use chrono::{DateTime, Utc};
+use iam_core::{Assignment, AssignmentKey, Manager, Outcome, Place, Source, Subject};
+use serde_json::Value;
 
 use crate::args::{AssignmentArgs, Change, EntityCommand};
 use crate::database::Database;
@@ -22,22 +24,24 @@ pub(crate) async fn run(
             writeln!(output, "migrations applied: {applied}; the tables are up to date")?;
         }
         Change::Apply { policies, dry_run, prune } => {
-            let load = async |system: Manager<'_>, files: &[Source]| match prune {
-                true => system.apply_and_prune(files).await,
-                false => system.apply(files).await,
+            let load = async |system: Manager<'_>, files: &[Source]| {
+                let system = if *dry_run { system.preview() } else { system };
+                match prune {
+                    true => system.apply_and_prune(files).await,
+                    false => system.apply(files).await,
+                }
             };
             let outcome =
                 files::load_into(database, &files::open(policies)?, *dry_run, load).await?;
-            diff::print(outcome.events(), Detail::Records, output)?;
+            match dry_run {
+                true => diff::print_preview(&outcome, output)?,
+                false => diff::print(outcome.events(), Detail::Records, output)?,
+            }
         }
         Change::Import(command) => crate::import::run(command, database, output).await?,
-        Change::Assign { assignment, until } => {
+        Change::Assign { assignment, until, attributes } => {
             let iam = database.open_existing().await?;
-            let (system, user, role) = (iam.system(), assignment.subject(), &assignment.role);
-            let outcome = match until {
-                Some(until) => system.assign_until(user, role, assignment.place(), *until).await?,
-                None => system.assign(user, role, assignment.place()).await?,
-            };
+            let outcome = assign(iam.system(), assignment, *until, attributes.as_ref()).await?;
             audit::seal_after(&iam, database).await;
             diff::print(outcome.events(), Detail::Records, output)?;
             if let Some(user) = outcome.events().iter().find_map(|event| event.user())
@@ -95,6 +99,26 @@ pub(crate) async fn run(
         }
     }
     Ok(())
+}
+
+async fn assign(
+    system: Manager<'_>,
+    args: &AssignmentArgs,
+    until: Option<DateTime<Utc>>,
+    attributes: Option<&Value>,
+) -> iam_core::Result<Outcome> {
+    let plain = async |system: Manager<'_>| match until {
+        Some(until) => system.assign_until(args.subject(), &args.role, args.place(), until).await,
+        None => system.assign(args.subject(), &args.role, args.place()).await,
+    };
+    let Some(Value::Object(attributes)) = attributes else { return plain(system).await };
+    // Under `one_role` this refuses a second role, where `assign_replacing` would revoke the first.
+    plain(system.dry_run()).await?;
+    let bare = Assignment::new(AssignmentKey::new(args.subject(), &args.role, args.place()), until);
+    let assignment = attributes
+        .iter()
+        .fold(bare, |assignment, (name, value)| assignment.with_attribute(name, value.clone()));
+    system.assign_replacing(&assignment).await
 }
 
 impl AssignmentArgs {

@@ -1,10 +1,12 @@
-//! What a command changed, in lines such as `+ role org/viewer`.
+//! What a command changed, in lines such as `+ role org/viewer`, and who gains or loses by it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
-use iam_core::{AuditAction, AuditEvent};
+use iam_core::{AccessChange, AuditAction, AuditEvent, Outcome, limits};
 use serde_json::Value;
+
+use crate::failure::print_notice;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Detail {
@@ -19,6 +21,55 @@ pub(crate) fn print(
     detail: Detail,
     output: &mut impl Write,
 ) -> io::Result<()> {
+    print_records(events, detail, output)?;
+    print_totals(events, output)
+}
+
+/// As [`print`], with the changes of access before the totals.
+pub(crate) fn print_preview(outcome: &Outcome, output: &mut impl Write) -> io::Result<()> {
+    print_records(outcome.events(), Detail::Records, output)?;
+    if outcome.changed() {
+        print_access(outcome, output)?;
+    }
+    print_totals(outcome.events(), output)
+}
+
+/// Returns whether anyone gains or loses.
+pub(crate) fn print_access(outcome: &Outcome, output: &mut impl Write) -> io::Result<bool> {
+    let changes = outcome.access_changes();
+    changes.iter().try_for_each(|change| writeln!(output, "{}", in_words(change)))?;
+    if outcome.has_more_access_changes() {
+        let limit = limits::ACCESS_CHANGES;
+        print_notice("warning", format!("the list is cut off at {limit} changes; there are more"));
+    } else if changes.is_empty() {
+        print_notice("note", "nobody gains or loses anything");
+        return Ok(false);
+    }
+    Ok(true)
+}
+
+fn in_words(change: &AccessChange) -> String {
+    let user = change.user().map_or("*", |user| user);
+    let verb = match (change.gains(), change.loses()) {
+        (true, true) => "gains or loses",
+        (true, false) => "gains",
+        (false, _) => "loses",
+    };
+    let place =
+        change.place().entity().map_or("system-wide".into(), |entity| format!("in {entity}"));
+    // A description may have line breaks, which would forge a line of output.
+    let [before, after] = [change.before(), change.after()]
+        .map(|condition| Some(condition?.to_string().replace(char::is_control, " ")));
+    let or_always = |text: String| if text.is_empty() { "always".into() } else { text };
+    let condition = match (before, after) {
+        (Some(old), Some(new)) => format!(": {} -> {}", or_always(old), or_always(new)),
+        (Some(only), None) | (None, Some(only)) if !only.is_empty() => format!(": {only}"),
+        _ => String::new(),
+    };
+    format!("{user} {verb} {} {place}{condition}", change.permission())
+}
+
+fn print_records(events: &[AuditEvent], detail: Detail, output: &mut impl Write) -> io::Result<()> {
     let mut unnamed: BTreeMap<(&str, AuditAction), usize> = BTreeMap::new();
     for event in events {
         let Some(id) = event.resource_id().filter(|_| detail == Detail::Records) else {
@@ -34,8 +85,12 @@ pub(crate) fn print(
         if let (Some(Value::Object(before)), Some(Value::Object(after))) =
             (event.before(), event.after())
         {
-            for (field, new) in after {
-                if let Some(old) = before.get(field).filter(|old| *old != new) {
+            // A record leaves out the newer fields while they have their defaults.
+            let dropped = before.keys().filter(|field| !after.contains_key(*field));
+            for field in after.keys().chain(dropped) {
+                let [old, new] =
+                    [before, after].map(|side| side.get(field).unwrap_or(&Value::Null));
+                if old != new {
                     writeln!(output, "    {field}: {}", change_of(old, new))?;
                 }
             }
@@ -44,7 +99,10 @@ pub(crate) fn print(
     for ((kind, action), count) in unnamed {
         writeln!(output, "{} {kind}: {count}", sign(action))?;
     }
+    Ok(())
+}
 
+fn print_totals(events: &[AuditEvent], output: &mut impl Write) -> io::Result<()> {
     if events.is_empty() {
         return writeln!(output, "no changes");
     }

@@ -17,6 +17,7 @@ mod progress;
 mod queries;
 mod secret;
 mod serve;
+mod target;
 mod users;
 
 use std::io::{BufWriter, Write};
@@ -40,7 +41,7 @@ fn main() -> ExitCode {
     }
 }
 
-/// Returns `false` for a denied check, a failed test or a failed verification.
+/// Returns `false` for a denied check, a failed test or verification, or a change of access.
 fn run(cli: &Cli) -> Result<bool> {
     let mut runtime = match cli.command {
         Command::Serve(_) => tokio::runtime::Builder::new_multi_thread(),

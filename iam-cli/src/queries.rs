@@ -3,15 +3,18 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use iam_core::{ErrorKind, Iam, PageRequest, Source, Target, WhoCan, convert_casbin, limits};
+use iam_core::{Acting, ErrorKind, Iam, PageRequest, Source, Target, convert_casbin, limits};
+use serde_json::Value;
 
 use crate::args::{Query, Question};
 use crate::database::Database;
+use crate::diff;
 use crate::failure::{Failure, Result, print_notice, warn};
 use crate::files::{load, open};
 use crate::progress::Progress;
+use crate::target::warn_of_undeclared_keys;
 
-/// Returns `false` for a denied check or a failed test.
+/// Returns `false` for a denied check, a failed test, or policies that differ in who may do what.
 pub(crate) async fn run(
     query: &Query,
     from: &[PathBuf],
@@ -24,12 +27,16 @@ pub(crate) async fn run(
     let iam = async || instance(from, database).await;
     match query {
         Query::Check { question: Some(Question { user, permission }), target, .. } => {
-            let explanation = iam().await?.explain(user, permission, target.target()).await?;
+            let iam = iam().await?;
+            let target = target.target(&iam, permission).await?;
+            let explanation = iam.explain(user, permission, target).await?;
             writeln!(output, "{}", explanation.summary())?;
             return Ok(explanation.decision().is_allowed());
         }
         Query::Explain { question: Question { user, permission }, target } => {
-            let explanation = iam().await?.explain(user, permission, target.target()).await?;
+            let iam = iam().await?;
+            let target = target.target(&iam, permission).await?;
+            let explanation = iam.explain(user, permission, target).await?;
             writeln!(output, "{explanation}")?;
             return Ok(explanation.decision().is_allowed());
         }
@@ -43,10 +50,17 @@ pub(crate) async fn run(
             warn(&iam.check_csv(&checks, output, move |share| progress.set_share(share)).await?);
         }
         Query::WhoCan { permission, target } => {
-            who_can(&iam().await?, permission, target.target(), output).await?
+            let iam = iam().await?;
+            who_can(&iam, permission, target.target(&iam, permission).await?, output).await?
         }
-        Query::WhereCan { question, entity_type } => {
-            where_can(&iam().await?, question, entity_type, output).await?
+        Query::WhereCan { question, entity_type, context } => {
+            where_can(&iam().await?, question, entity_type, context.as_ref(), output).await?
+        }
+        Query::Diff { old, new } => {
+            let (old, new) = ([Source::open(old)?], [Source::open(new)?]);
+            let outcome = iam().await?.system().diff(&old, &new).await?;
+            warn(outcome.warnings());
+            return Ok(!diff::print_access(&outcome, output)?);
         }
         Query::Report => {
             let (iam, progress) = (iam().await?, Progress::spinner("writing").beside_output());
@@ -99,27 +113,34 @@ async fn who_can(
     target: Target<'_>,
     output: &mut impl Write,
 ) -> Result<()> {
-    let mut next = Some(PageRequest::first(limits::PAGE));
+    let (mut next, mut is_everyone) = (Some(PageRequest::first(limits::PAGE)), true);
     while let Some(request) = next {
-        let WhoCan::Users(page) = iam.who_can(permission, target, request).await? else {
-            return Ok(writeln!(output, "*")?);
-        };
-        page.items().iter().try_for_each(|user| writeln!(output, "{user}"))?;
-        next = page.next();
+        let allowed = iam.allowed_users(permission, target, request).await?;
+        let prefix = if allowed.is_everyone_except() { "* except " } else { "" };
+        let users = allowed.users().items();
+        users.iter().try_for_each(|user| writeln!(output, "{prefix}{user}"))?;
+        is_everyone &= allowed.is_everyone_except() && users.is_empty();
+        next = allowed.users().next();
+    }
+    if is_everyone {
+        writeln!(output, "*")?;
     }
     Ok(())
 }
 
 async fn where_can(
     iam: &Iam,
-    question: &Question,
+    Question { user, permission }: &Question,
     entity_type: &str,
+    context: Option<&Value>,
     output: &mut impl Write,
 ) -> Result<()> {
+    warn_of_undeclared_keys(iam, permission, None, context).await?;
+    let user = Acting::from(user);
+    let user = context.map_or(user, |values| user.with_context(values));
     let mut next = Some(PageRequest::first(limits::PAGE));
     while let Some(request) = next {
-        let found =
-            iam.where_can(&question.user, &question.permission, entity_type, request).await?;
+        let found = iam.where_can(user, permission, entity_type, request).await?;
         found.entities().items().iter().try_for_each(|entity| writeln!(output, "{entity}"))?;
         next = found.entities().next();
         if next.is_none() && found.is_everywhere() {

@@ -13,6 +13,7 @@ mod server;
 
 mod audit;
 mod authority;
+mod conditions;
 mod database;
 mod docs;
 mod files;

@@ -21,6 +21,7 @@ mod test_run;
 mod text;
 mod times;
 mod titles;
+mod undeclared_keys;
 mod users;
 
 pub use casbin::convert_casbin;

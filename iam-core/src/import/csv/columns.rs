@@ -170,8 +170,9 @@ impl Layout {
 }
 
 /// Whether `name` looks like a misspelling of `known`. The column `name` is never suggested: it is
-/// safe to ignore, and too close to other words.
+/// safe to ignore, and too close to other words. Nor is `context` for `content`.
 fn is_near(name: &str, known: &str) -> bool {
     let is_other_word = (known, name) == ("entity", "entities");
-    known != "name" && (strsim::osa_distance(name, known) <= 1 || is_other_word)
+    let is_own_word = known == "name" || (known, name) == ("context", "content");
+    !is_own_word && (strsim::osa_distance(name, known) <= 1 || is_other_word)
 }

@@ -1,5 +1,6 @@
 //! Reads CSV as spreadsheets and databases save it, and writes the CSV reports.
 
+mod checks;
 mod columns;
 mod header;
 mod quotes;

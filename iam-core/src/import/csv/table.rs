@@ -201,7 +201,7 @@ impl Row<'_> {
         self.table.warnings.lock().add(cause, self.offset, message);
     }
 
-    fn title(&self, column: Option<usize>) -> Quoted<'_> {
+    pub(super) fn title(&self, column: Option<usize>) -> Quoted<'_> {
         Quoted(
             column
                 .and_then(|column| self.table.header.names.get(column))
