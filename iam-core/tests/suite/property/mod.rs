@@ -3,6 +3,7 @@
 
 pub(crate) mod cases;
 mod changes;
+pub(crate) mod conditions;
 pub(crate) mod naive;
 
 use std::collections::BTreeMap;

@@ -76,7 +76,7 @@ impl Naive {
             || shares.any(|share| self.is_at_or_above(entity, share))
     }
 
-    fn is_disabled(&self, entity: &str) -> bool {
+    pub(crate) fn is_disabled(&self, entity: &str) -> bool {
         self.entities.get(entity).is_some_and(Entity::is_disabled)
             || self.parents(entity).any(|parent| self.is_disabled(parent))
     }
@@ -120,6 +120,20 @@ impl Naive {
             .collect()
     }
 
+    /// Whether a role that lists `listed`, held at `place`, thereby lists `permission`.
+    pub(crate) fn covers(&self, listed: &str, permission: &str, place: &Place) -> bool {
+        let level = || match place.entity() {
+            None => Some(&AccessType::SYSTEM_OWNER),
+            Some(entity) => self.levels.get(entity.entity_type()),
+        };
+        let fits = |name: &str| {
+            self.scopes[name]
+                .levels()
+                .is_none_or(|mask| level().is_some_and(|level| mask.contains(*level)))
+        };
+        (listed == permission || manages(listed, permission)) && fits(listed) && fits(permission)
+    }
+
     fn grants(
         &self,
         role: &Role,
@@ -128,20 +142,7 @@ impl Naive {
         at: At<'_>,
         is_owner: bool,
     ) -> bool {
-        let level = place.entity().map_or(Some(&AccessType::SYSTEM_OWNER), |entity| {
-            self.levels.get(entity.entity_type())
-        });
-        let fits = |name: &str| {
-            self.scopes[name]
-                .levels()
-                .is_none_or(|mask| level.is_some_and(|level| mask.contains(*level)))
-        };
-        let manage = permission.rsplit_once(':').map(|(resource, _)| format!("{resource}:manage"));
-        let covers = |listed: &str| {
-            (listed == permission || Some(listed) == manage.as_deref())
-                && fits(listed)
-                && fits(permission)
-        };
+        let covers = |listed: &str| self.covers(listed, permission, place);
         let is_within = |entity: &EntityId| {
             at == At::Anywhere || matches!(at, At::Entity(target) if self.reaches(entity, target))
         };
@@ -199,6 +200,13 @@ impl Naive {
         self.scopes.remove(permission);
         self.roles.values_mut().for_each(|role| *role = role.clone().without(permission));
     }
+}
+
+/// Whether `manage` is the action `manage` of the resource that `permission` is an action of.
+pub(crate) fn manages(manage: &str, permission: &str) -> bool {
+    manage.strip_suffix(":manage").is_some_and(|resource| {
+        permission.rsplit_once(':').is_some_and(|(other, _)| other == resource)
+    })
 }
 
 fn can_be_held(key: &RoleKey, place: &Place) -> bool {
