@@ -1,6 +1,7 @@
 //! Users who are not superusers try random operations. After each, any right that someone has gained
 //! must be one that the actor could delegate.
 
+mod conditions;
 mod last_holder;
 mod operations;
 mod oracle;

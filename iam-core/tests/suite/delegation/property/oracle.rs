@@ -74,24 +74,26 @@ impl<'a> Oracle<'a> {
                 }
             }
         }
-        Snapshot { revision: self.site.iam.revision(), now, policy: self.policy().await, rights }
+        let policy = stored_policy(&self.site.iam).await;
+        Snapshot { revision: self.site.iam.revision(), now, policy, rights }
     }
+}
 
-    async fn policy(&self) -> Naive {
-        let (system, all, page) = (self.site.iam.system(), &Search::all(), PageRequest::default);
-        macro_rules! by_key {
-            ($list:ident, $entry:expr) => {
-                system.$list(all, page()).await.unwrap().items().iter().map($entry).collect()
-            };
-        }
-        Naive {
-            scopes: by_key!(scopes, |scope| (scope.permission().to_string(), scope.clone())),
-            roles: by_key!(roles, |role| (role.key().clone(), role.clone())),
-            entities: by_key!(entities, |entity| (entity.id().to_string(), entity.clone())),
-            statuses: by_key!(users, |user| (user.id().to_string(), user.status())),
-            assignments: by_key!(assignments, |held| (held.key().clone(), held.until())),
-            ..Naive::default()
-        }
+/// What the instance stores, for the naive evaluator.
+pub(super) async fn stored_policy(iam: &Iam) -> Naive {
+    let (system, all, page) = (iam.system(), &Search::all(), PageRequest::default);
+    macro_rules! by_key {
+        ($list:ident, $entry:expr) => {
+            system.$list(all, page()).await.unwrap().items().iter().map($entry).collect()
+        };
+    }
+    Naive {
+        scopes: by_key!(scopes, |scope| (scope.permission().to_string(), scope.clone())),
+        roles: by_key!(roles, |role| (role.key().clone(), role.clone())),
+        entities: by_key!(entities, |entity| (entity.id().to_string(), entity.clone())),
+        statuses: by_key!(users, |user| (user.id().to_string(), user.status())),
+        assignments: by_key!(assignments, |held| (held.key().clone(), held.until())),
+        ..Naive::default()
     }
 }
 
@@ -105,14 +107,7 @@ impl Snapshot {
 
     pub(super) fn could_give(&self, actor: &str, gain: &Right) -> bool {
         let mut policy = Naive { now: self.now + gain.later, ..self.policy.clone() };
-        // Give the actor every role that they may assign, until that adds nothing.
-        loop {
-            let more = assignable(&policy, actor);
-            if more.iter().all(|key| policy.assignments.get(key) == Some(&None)) {
-                break;
-            }
-            policy.assignments.extend(more.into_iter().map(|key| (key, None)));
-        }
+        give_all_assignable(&mut policy, actor);
         let at = gain.entity.map_or(At::System, At::Entity);
         policy.decide(actor, gain.permission, at, gain.is_owner) < Reason::NotGranted
     }
@@ -128,6 +123,17 @@ impl Snapshot {
         let rights =
             self.rights.iter().filter(|right| right.entity.is_some_and(|id| id.contains(text)));
         lines.chain(rights.map(|right| format!("{right:?}"))).collect()
+    }
+}
+
+/// Gives the actor every role that they may assign, until that adds nothing. Returns those.
+pub(super) fn give_all_assignable(policy: &mut Naive, actor: &str) -> Vec<AssignmentKey> {
+    loop {
+        let more = assignable(policy, actor);
+        if more.iter().all(|key| policy.assignments.get(key) == Some(&None)) {
+            return more;
+        }
+        policy.assignments.extend(more.into_iter().map(|key| (key, None)));
     }
 }
 
