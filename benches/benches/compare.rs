@@ -1,10 +1,12 @@
-//! iam beside casbin and Cedar. Prints a table, and writes `target/compare.csv`.
+//! iam beside casbin and Cedar. Prints two tables, and writes `target/compare.csv`. The argument
+//! `roles` or `conditions` picks one table.
 
 use std::fmt::Write;
 use std::path::Path;
 
+use iam_benches::conditions::{self, RowAs};
 use iam_benches::engines::{Casbin, CasbinCached, Cedar, CedarForm, Floor, Ours};
-use iam_benches::heap::measure;
+use iam_benches::heap::{allocations, measure};
 use iam_benches::timing::{race, two_threads_over_one};
 use iam_benches::workload::Workload;
 
@@ -21,6 +23,45 @@ struct Line {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    // Cargo adds `--bench`.
+    match std::env::args().skip(1).find(|argument| !argument.starts_with('-')).as_deref() {
+        None => with_roles().map(|()| with_conditions()),
+        Some("roles") => with_roles(),
+        Some("conditions") => {
+            with_conditions();
+            Ok(())
+        }
+        Some(other) => Err(format!("`{other}` is neither `roles` nor `conditions`").into()),
+    }
+}
+
+fn with_conditions() {
+    eprintln!("measuring conditions");
+    let workload = &conditions::Workload::generate();
+    let ours = conditions::Ours::warm(workload);
+    let [by_entity, by_context] =
+        [RowAs::Entity, RowAs::Context].map(|form| conditions::Cedar::new(workload, form));
+    let [iam, entity, context] =
+        race([&|| ours.pass(workload), &|| by_entity.pass(workload), &|| by_context.pass(workload)]);
+
+    println!("{:<44}{:>12}   target", "", "conditions");
+    for (label, target, value) in [
+        ("share of the questions that is allowed", "", workload.allowed()),
+        ("ns: iam", "", iam),
+        ("ns: Cedar, the row as an entity", "", entity),
+        ("ns: Cedar, the row as the context", "", context),
+        ("allocations: iam", "0", allocations(|| ours.pass(workload))),
+        ("allocations: Cedar, the row as an entity", "", allocations(|| by_entity.pass(workload))),
+        ("allocations: Cedar, the row as the context", "", allocations(|| by_context.pass(workload))),
+        ("faster Cedar / iam", "at least 10, aim 25", entity.min(context) / iam),
+    ] {
+        // Enough digits to show one allocation in a whole pass.
+        let digits = if value < 0.01 { 5 } else { 2 };
+        println!("{label:<44}{value:>12.digits$}   {target}");
+    }
+}
+
+fn with_roles() -> Result<(), Box<dyn std::error::Error>> {
     let mut csv = "workload,engine,ns\n".to_owned();
     let mut columns: Vec<Vec<Line>> = Vec::new();
     for workload in Workload::all() {

@@ -1,13 +1,19 @@
-//! Counts live heap bytes, but only while asked to, so that timed code pays nothing for it.
+//! Counts live heap bytes and allocations, but only while asked to, so that timed code pays nothing
+//! for it.
 
 #![expect(unsafe_code, reason = "an allocator cannot be written without it")]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 
 static IS_COUNTING: AtomicBool = AtomicBool::new(false);
 static BYTES: AtomicIsize = AtomicIsize::new(0);
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
 
 struct Counting;
 
@@ -17,6 +23,7 @@ static ALLOCATOR: Counting = Counting;
 fn count(bytes: isize) {
     if IS_COUNTING.load(Relaxed) {
         BYTES.fetch_add(bytes, Relaxed);
+        ALLOCATIONS.set(ALLOCATIONS.get() + usize::from(bytes > 0));
     }
 }
 
@@ -45,6 +52,13 @@ pub fn measure<T>(build: impl FnOnce() -> T) -> (T, f64) {
     let built = build();
     IS_COUNTING.store(false, Relaxed);
     (built, so_far())
+}
+
+/// How often one check of `pass` allocates, on average. Other threads are not counted.
+pub fn allocations(pass: impl FnOnce() -> usize) -> f64 {
+    ALLOCATIONS.set(0);
+    let (checks, _) = measure(pass);
+    ALLOCATIONS.get() as f64 / checks as f64
 }
 
 /// The MiB that the running [`measure`] has counted so far.

@@ -7,6 +7,8 @@
     reason = "a benchmark that goes wrong must stop"
 )]
 
+#[cfg(feature = "peers")]
+pub mod conditions;
 pub mod engines;
 pub mod heap;
 pub mod timing;
