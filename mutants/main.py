@@ -8,6 +8,7 @@ Exits with 1 if a mutant is missed.
 import argparse
 import fcntl
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -18,7 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
 from pathlib import Path
 
-from sources import Mutant, check_globs, list_mutants, restore, write_switches
+from sources import Mutant, changed_since, check_globs, list_mutants, restore, write_switches
 from suite import Baseline, build, list_tests, run, run_unmutated
 
 CHECKOUT = Path(__file__).resolve().parent.parent
@@ -78,12 +79,12 @@ def try_mutant(mutant: Mutant, baselines: list[Baseline]) -> Outcome:
 
 
 def try_all(
-    tree: Path, mutants: list[Mutant], cargo_arguments: list[str], jobs: int
+    tree: Path, mutants: list[Mutant], cargo_arguments: list[str], test_regex: str, jobs: int
 ) -> Iterator[Outcome]:
     switched = [mutant for mutant in mutants if mutant.body]
     print(f"==> Building {len(switched)} of {len(mutants)} mutants behind switches")
     binaries, unviable = build_switches(tree, switched, cargo_arguments)
-    tests = list_tests(binaries)
+    tests = [test for test in list_tests(binaries) if re.search(test_regex, test.name)]
     if not tests:
         raise SystemExit("error: there are no tests")
 
@@ -112,6 +113,10 @@ def try_all(
 def main() -> int:
     parser = argparse.ArgumentParser(prog=".ci/mutants", description=__doc__)
     parser.add_argument("regex", nargs="?", default=".", help="only the mutants that match")
+    parser.add_argument("--since", metavar="COMMIT", help="only in lines that changed since it")
+    parser.add_argument("--one-build", action="store_true", help="skip those that need their own")
+    parser.add_argument("--package", action="append", help="only the tests of this package")
+    parser.add_argument("--tests", metavar="REGEX", default=".", help="only the tests that match")
     parser.add_argument("--shard", metavar="K/N", help="only part K of N, counting from 0")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="tests at a time")
     parser.add_argument("--list", action="store_true", help="only list the mutants")
@@ -119,13 +124,17 @@ def main() -> int:
 
     config = tomllib.loads((CHECKOUT / ".cargo/mutants.toml").read_text())
     check_globs(CHECKOUT, config["examine_globs"])
-    cargo_arguments = [f"--package={name}" for name in config["test_package"]]
+    cargo_arguments = [f"--package={name}" for name in options.package or config["test_package"]]
     cargo_arguments += config["additional_cargo_args"]
     shard = [f"--shard={options.shard}"] if options.shard else []
-    selection = (shard, options.regex, config["exclude_re"])
+
+    def select(tree: Path) -> list[Mutant]:
+        mutants = list_mutants(tree, shard, options.regex, config["exclude_re"])
+        mutants = [mutant for mutant in mutants if mutant.body or not options.one_build]
+        return changed_since(CHECKOUT, options.since, mutants) if options.since else mutants
 
     if options.list:
-        for mutant in list_mutants(CHECKOUT, *selection):
+        for mutant in select(CHECKOUT):
             print(mutant.name + ("" if mutant.body else " (needs its own build)"))
         return 0
 
@@ -140,10 +149,11 @@ def main() -> int:
         report.truncate(0)
         tree = folder / "tree"
         copy_checkout(tree)
-        mutants = list_mutants(tree, *selection)
+        mutants = select(tree)
         if not mutants:
             raise SystemExit("error: no mutant is selected")
-        for mutant, verdict, reason in try_all(tree, mutants, cargo_arguments, options.jobs):
+        outcomes = try_all(tree, mutants, cargo_arguments, options.tests, options.jobs)
+        for mutant, verdict, reason in outcomes:
             counts[verdict] += 1
             print(verdict.value, mutant.name, reason, sep="\t", file=report)
             print(f"{counts.total()}/{len(mutants)} {verdict.value}: {mutant.name} ({reason})")

@@ -58,6 +58,26 @@ def list_mutants(tree: Path, arguments: list[str], regex: str, excluded: list[st
     return mutants
 
 
+def changed_since(checkout: Path, revision: str, mutants: list[Mutant]) -> list[Mutant]:
+    """The mutants that touch a line which `revision` does not have."""
+    new_lines: dict[str, set[int] | None] = {}
+    for file in {mutant.file for mutant in mutants}:
+        command = ["git", "diff", "--no-ext-diff", "--no-color", "--unified=0", revision, "--", file]
+        diff = subprocess.check_output(command, cwd=checkout, text=True)
+        hunks = re.findall(r"^@@ \S+ \+(\d+)(?:,(\d+))? @@", diff, re.MULTILINE)
+        lines = {int(first) + offset for first, count in hunks for offset in range(int(count or 1))}
+        # A diff leaves out a file that was never added, though all of it is new.
+        is_tracked = subprocess.check_output(["git", "ls-files", "--", file], cwd=checkout)
+        new_lines[file] = lines if is_tracked else None
+
+    def is_changed(mutant: Mutant) -> bool:
+        first, last = (mutant.text.count("\n", 0, end) + 1 for end in (mutant.start, mutant.end))
+        lines = new_lines[mutant.file]
+        return lines is None or not lines.isdisjoint(range(first, last + 1))
+
+    return [mutant for mutant in mutants if is_changed(mutant)]
+
+
 def offsets(text: str, span: dict[str, dict[str, int]]) -> tuple[int, int]:
     """Converts a span of cargo-mutants, whose lines and columns count from 1."""
     lines = text.split("\n")
