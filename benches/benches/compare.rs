@@ -42,7 +42,9 @@ fn with_conditions() {
     let [by_entity, by_context] =
         [RowAs::Entity, RowAs::Context].map(|form| conditions::Cedar::new(workload, form));
     let [iam, entity, context] =
-        race([&|| ours.pass(workload), &|| by_entity.pass(workload), &|| by_context.pass(workload)]);
+        race([&|| ours.pass(workload), &|| by_entity.pass(workload), &|| {
+            by_context.pass(workload)
+        }]);
 
     println!("{:<44}{:>12}   target", "", "conditions");
     for (label, target, value) in [
@@ -52,7 +54,11 @@ fn with_conditions() {
         ("ns: Cedar, the row as the context", "", context),
         ("allocations: iam", "0", allocations(|| ours.pass(workload))),
         ("allocations: Cedar, the row as an entity", "", allocations(|| by_entity.pass(workload))),
-        ("allocations: Cedar, the row as the context", "", allocations(|| by_context.pass(workload))),
+        (
+            "allocations: Cedar, the row as the context",
+            "",
+            allocations(|| by_context.pass(workload)),
+        ),
         ("faster Cedar / iam", "at least 10, aim 25", entity.min(context) / iam),
     ] {
         // Enough digits to show one allocation in a whole pass.

@@ -14,7 +14,10 @@ libfuzzer_sys::fuzz_target!(|input: &str| iam_fuzz::run(async {
     let file = Source::new("policy.toml", policy(parts.next().unwrap_or_default()));
     let iam = iam_fuzz::empty().await;
     if let Err(error) = iam.system().import(&[file]).await {
-        return assert!(matches!(error.kind(), ErrorKind::Invalid | ErrorKind::TooLarge), "{error:?}");
+        return assert!(
+            matches!(error.kind(), ErrorKind::Invalid | ErrorKind::TooLarge),
+            "{error:?}"
+        );
     }
     let mut json = || parts.next().and_then(|text| serde_json::from_str(text).ok());
     let [resource, context]: [Value; 2] = [json(), json()].map(|value| value.unwrap_or(json!({})));

@@ -93,7 +93,10 @@ impl IamLayer {
     ///
     /// Its `ip` replaces the layer's. Its `mfa` and `authenticated_at` count only for a caller whom
     /// [`Self::identify`] named.
-    pub fn context_from(self, hook: impl Fn(&HttpRequest) -> Value + Send + Sync + 'static) -> Self {
+    pub fn context_from(
+        self,
+        hook: impl Fn(&HttpRequest) -> Value + Send + Sync + 'static,
+    ) -> Self {
         Self { context_hook: Some(Arc::new(hook)), ..self }
     }
 }

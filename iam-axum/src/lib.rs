@@ -47,9 +47,9 @@ pub use guard::{
 pub use guarded::Guarded;
 #[cfg(feature = "certificates")]
 pub use iam_http::CertificateHeader;
-pub use iam_http::{InvalidProxy, Proxy, kind};
 #[cfg(feature = "accounts")]
 pub use iam_http::{Api, Group};
+pub use iam_http::{InvalidProxy, Proxy, kind};
 #[cfg(feature = "pages")]
 pub use iam_pages::{Frame, Pages};
 pub use layer::{IamLayer, Identified};

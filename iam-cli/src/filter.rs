@@ -128,7 +128,8 @@ pub(crate) async fn run(
     }
     // A later column replaces an earlier one.
     for name in iam.catalogue().await?.resource_attributes(&flags.permission).keys() {
-        filter = filter.attribute(name.clone(), AttributeColumn::new(table.to_owned(), name.to_string()));
+        filter = filter
+            .attribute(name.clone(), AttributeColumn::new(table.to_owned(), name.to_string()));
     }
     for (name, column) in &flags.columns {
         filter = filter.attribute(name, column.of_attribute(table));

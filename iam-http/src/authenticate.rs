@@ -56,7 +56,10 @@ fn facts_of(request: &impl IncomingRequest) -> RequestFacts {
             Map::new()
         }
     };
-    RequestFacts { address: forwarded_address(peer, request.headers(FORWARDED_FOR), proxies), from_host }
+    RequestFacts {
+        address: forwarded_address(peer, request.headers(FORWARDED_FOR), proxies),
+        from_host,
+    }
 }
 
 fn is_well_formed(id: &UserId) -> bool {

@@ -43,7 +43,8 @@ impl RequestFacts {
     /// An unknown value is `null`, and so absent. If it were left out, a check for any object could
     /// assume the best of it.
     pub(crate) fn attributes(&self, catalogue: &Catalogue, sign_in: Option<SignIn>) -> Value {
-        let (declared, is_verified) = (catalogue.settings().context_attributes(), sign_in.is_some());
+        let (declared, is_verified) =
+            (catalogue.settings().context_attributes(), sign_in.is_some());
         let SignIn { passed_mfa, at } = sign_in.unwrap_or_default();
         let address = self.address.map(|address| address.to_string());
         let mut values = self.from_host.clone();

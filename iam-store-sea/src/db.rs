@@ -60,7 +60,12 @@ impl<'a> Db<'a> {
 
     pub(crate) fn transaction(transaction: &'a DatabaseTransaction) -> StoreResult<Self> {
         let dialect = Dialect::of(transaction.get_database_backend())?;
-        Ok(Self { dialect, connection: Connection::Transaction(transaction), caller: None, is_outdated: false })
+        Ok(Self {
+            dialect,
+            connection: Connection::Transaction(transaction),
+            caller: None,
+            is_outdated: false,
+        })
     }
 
     /// After each statement, beats the caller's heartbeat, and fails if the caller was cancelled.

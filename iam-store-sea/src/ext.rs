@@ -20,11 +20,17 @@ pub trait AccessExt: sealed::Sealed {
     /// model has no column for.
     ///
     /// It takes the caller's context and limits from this [`Access`], and not its target.
-    fn visible<E: EntityTrait<Model: Object>>(&self, permission: impl AsRef<str>) -> VisibleBuilder<'_>;
+    fn visible<E: EntityTrait<Model: Object>>(
+        &self,
+        permission: impl AsRef<str>,
+    ) -> VisibleBuilder<'_>;
 }
 
 impl AccessExt for Access {
-    fn visible<E: EntityTrait<Model: Object>>(&self, permission: impl AsRef<str>) -> VisibleBuilder<'_> {
+    fn visible<E: EntityTrait<Model: Object>>(
+        &self,
+        permission: impl AsRef<str>,
+    ) -> VisibleBuilder<'_> {
         VisibleBuilder::new(Caller::Loaded(self), permission.as_ref().into()).of_model::<E>()
     }
 }

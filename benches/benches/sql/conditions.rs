@@ -81,8 +81,10 @@ async fn fill(iam: &Iam, store: &SeaStore) {
         format!("[entities.'org:{org}']\nparents = ['group:1']\nattributes.plan = '{plan}'\n")
     });
     let members = (0..USERS).map(|user| format!("{user},member,org:{}\n", user % ORGS));
-    let members = format!("user,role,entity\n{ABOVE_ALL},member,group:1\n{}", String::from_iter(members));
-    let files = [Source::new("orgs.toml", String::from_iter(orgs)), Source::new("members.csv", members)];
+    let members =
+        format!("user,role,entity\n{ABOVE_ALL},member,group:1\n{}", String::from_iter(members));
+    let files =
+        [Source::new("orgs.toml", String::from_iter(orgs)), Source::new("members.csv", members)];
     iam.system().import(&files).await.unwrap();
 
     let backend = store.connection().get_database_backend();

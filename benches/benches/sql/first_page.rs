@@ -16,7 +16,8 @@ pub(crate) fn million() -> [String; 3] {
     [
         "CREATE TABLE thousand (n BIGINT)".to_owned(),
         format!("INSERT INTO thousand VALUES {digits}"),
-        "CREATE VIEW million AS SELECT a.n * 1000 + b.n AS n FROM thousand a, thousand b".to_owned(),
+        "CREATE VIEW million AS SELECT a.n * 1000 + b.n AS n FROM thousand a, thousand b"
+            .to_owned(),
     ]
 }
 

@@ -32,7 +32,8 @@ fn main() {
 }
 
 async fn run(server: &Server) {
-    let named = ["--scale", "--conditions", "--shares"].map(|part| std::env::args().any(|word| word == part));
+    let named = ["--scale", "--conditions", "--shares"]
+        .map(|part| std::env::args().any(|word| word == part));
     let [scale, conditions, shares] = named.map(|is_named| is_named || !named.contains(&true));
     if scale {
         at_scale(server).await;

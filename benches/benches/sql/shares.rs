@@ -37,7 +37,8 @@ fn project_of(number: usize) -> String {
 pub(crate) async fn run(server: &Server) {
     let urls = [server.database().await, server.database().await];
     let members = (0..USERS).map(|user| format!("{user},writer,{}\n", project_of(user)));
-    let members = [Source::new("members.csv", format!("user,role,entity\n{}", String::from_iter(members)))];
+    let members =
+        [Source::new("members.csv", format!("user,role,entity\n{}", String::from_iter(members)))];
     for (url, has_shares) in urls.iter().zip([false, true]) {
         let (iam, store) = start(url).await;
         iam.system().import(&members).await.unwrap();

@@ -115,10 +115,12 @@ impl Cedar {
                 (&self.approve, expense.id, org, [amount, submitter])
             }
         };
-        let (principal, attributes) = (uid(&types.user, &question.user), attributes.into_iter().flatten());
+        let (principal, attributes) =
+            (uid(&types.user, &question.user), attributes.into_iter().flatten());
         let ask = |principal, resource, context, entities: &Entities| {
             let request = Request::new(principal, action.clone(), resource, context, None).unwrap();
-            self.authorizer.is_authorized(&request, policies, entities).decision() == Decision::Allow
+            self.authorizer.is_authorized(&request, policies, entities).decision()
+                == Decision::Allow
         };
         match self.form {
             RowAs::Context => {
@@ -134,7 +136,8 @@ impl Cedar {
                 let needed = [&principal, &place].into_iter().chain(&org);
                 let stored = needed.map(|uid| self.entities.get(uid).unwrap().clone());
                 let resource = uid(&types.row, id.to_string());
-                let attributes = attributes.chain([("place", Value::new_entity_uid(place.clone()))]);
+                let attributes =
+                    attributes.chain([("place", Value::new_entity_uid(place.clone()))]);
                 let row = entity(resource.clone(), attributes, HashSet::new());
                 let slice = Entities::from_entities(stored.chain([row]), None).unwrap();
                 ask(principal, resource, Context::empty(), &slice)

@@ -10,7 +10,7 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use iam_axum::{Caller, IamLayer, Pages, Refusal, require};
 use iam_core::{EntityId, Iam, PageRequest, permissions};
-use iam_store_sea::IamExt;
+use iam_store_sea::AccessExt;
 use sea_orm::{
     ActiveModelTrait, DatabaseConnection, EntityTrait, ModelTrait, QueryFilter, QueryOrder,
     QuerySelect, Set,
@@ -82,7 +82,7 @@ struct Row {
 async fn list(caller: Option<Caller>, State(app): State<App>) -> Result<Response, Refusal> {
     let Some(caller) = caller else { return Ok(Redirect::to(&app.sign_in_url).into_response()) };
     let (iam, user) = (caller.iam(), caller.user());
-    let visible = iam.visible::<invoice::Entity>(&caller, Invoice::View).await?;
+    let visible = caller.visible::<invoice::Entity>(Invoice::View).await?;
     let found = invoice::Entity::find().filter(visible).order_by_desc(Column::Number).limit(ROWS);
 
     let mut page = List { rows: Vec::new(), writable_projects: Vec::new() };

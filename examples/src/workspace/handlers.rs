@@ -37,7 +37,11 @@ pub(super) async fn issues_in(
     first_page(&db, in_project.filter(visible).order_by_asc(issue::Column::Id)).await
 }
 
-pub(super) async fn close(caller: Caller, State(db): Db, Path(id): Path<i64>) -> Reply<issue::Model> {
+pub(super) async fn close(
+    caller: Caller,
+    State(db): Db,
+    Path(id): Path<i64>,
+) -> Reply<issue::Model> {
     let issue = load::<issue::Entity>(&db, id).await?;
     caller.require(Issue::Update, &issue).await?;
     let closed = issue::ActiveModel { closed: Set(true), ..issue.into() };

@@ -50,10 +50,19 @@ fn routes(db: DatabaseConnection) -> Router {
         .route("/issues", get(handlers::issues).route_layer(require(Issue::View).anywhere()))
         .route("/projects/{project}/issues", get(handlers::issues_in).route_layer(in_project))
         .route("/issues/{id}/close", post(handlers::close))
-        .route("/approvals", get(handlers::approvals).route_layer(require(Expense::Approve).anywhere()))
+        .route(
+            "/approvals",
+            get(handlers::approvals).route_layer(require(Expense::Approve).anywhere()),
+        )
         .route("/expenses/{id}/approve", post(handlers::approve))
-        .route("/orgs/{org}/report", get(async || "All is well\n").route_layer(in_org(Report::View)))
-        .route("/orgs/{org}/export", get(async || "status\nwell\n").route_layer(in_org(Report::Export)))
+        .route(
+            "/orgs/{org}/report",
+            get(async || "All is well\n").route_layer(in_org(Report::View)),
+        )
+        .route(
+            "/orgs/{org}/export",
+            get(async || "status\nwell\n").route_layer(in_org(Report::Export)),
+        )
         .route("/docs", get(handlers::docs).route_layer(require(Doc::View).anywhere()))
         .route("/docs/{id}", get(handlers::read))
         .route("/docs/{id}/readers/{user}", put(handlers::share).delete(handlers::unshare))
@@ -79,7 +88,12 @@ pub const TOUR: [(&str, &str, u16, &str); 22] = [
     ("visitor", "GET /docs", 200, "one document of the private project is shared with the guest"),
     ("engineer", "GET /docs/18", 403, "another is shared with nobody"),
     ("lawyer", "PUT /docs/18/readers/engineer", 403, "a writer may not share it"),
-    ("boss", "PUT /docs/18/readers/engineer", 200, "the share and the row change in one transaction"),
+    (
+        "boss",
+        "PUT /docs/18/readers/engineer",
+        200,
+        "the share and the row change in one transaction",
+    ),
     ("engineer", "GET /docs/18", 200, "and at once it can be read"),
     ("engineer", "GET /docs", 200, "and is listed"),
     ("boss", "DELETE /docs/18/readers/engineer", 200, "the share ends"),

@@ -30,7 +30,8 @@ pub(super) async fn fill(db: &DatabaseConnection) -> Result<(), DbErr> {
     expense::Entity::insert_many(expenses).exec(db).await?;
 
     create_table(db, doc::Entity).await?;
-    let docs = [(16, "site", "Style guide"), (17, "merger", "Press release"), (18, "merger", "Terms")];
+    let docs =
+        [(16, "site", "Style guide"), (17, "merger", "Press release"), (18, "merger", "Terms")];
     let docs = docs.map(|(id, project, title)| {
         doc::Model { id, project: project.into(), title: title.into(), last_shared_by: None }
             .into_active_model()

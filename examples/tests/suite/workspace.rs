@@ -68,7 +68,10 @@ async fn a_refusal_has_the_message_of_its_rule() {
 async fn a_share_and_its_row_change_together_or_not_at_all() {
     let client = serve().await;
     let state = || {
-        (read(client, "boss", "/docs/18")["last_shared_by"].take(), ids(client, "engineer", "/docs"))
+        (
+            read(client, "boss", "/docs/18")["last_shared_by"].take(),
+            ids(client, "engineer", "/docs"),
+        )
     };
     client.expect(&[("lawyer", "PUT /docs/18/readers/engineer", 403)]);
     assert_eq!(state(), (Value::Null, vec![16]));

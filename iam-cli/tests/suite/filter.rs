@@ -48,7 +48,8 @@ const POLICY: &str = r#"
 "#;
 
 /// The names of the rows 1 to 8.
-const NAMES: [&str; 8] = ["x' OR '1'='1", "a\\", "\\' --", "? $1 $$ %s", "\"`;", "é\n🦀", "plain", "Plain"];
+const NAMES: [&str; 8] =
+    ["x' OR '1'='1", "a\\", "\\' --", "? $1 $$ %s", "\"`;", "é\n🦀", "plain", "Plain"];
 
 /// Its columns `id`, `source` and `name` are named as columns of iam's tables.
 async fn create_table(store: &SeaStore, backend: DbBackend) {
@@ -58,9 +59,18 @@ async fn create_table(store: &SeaStore, backend: DbBackend) {
     let mut insert = Query::insert().into_table("doc").columns(names).take();
     for (id, (name, project)) in (1..).zip(NAMES.into_iter().zip("aabbccaA".chars())) {
         let watchers = Expr::val(if id % 2 == 1 { r#"["7"]"# } else { "[]" });
-        let watchers = if backend == DbBackend::Postgres { watchers.cast_as("JSON") } else { watchers };
+        let watchers =
+            if backend == DbBackend::Postgres { watchers.cast_as("JSON") } else { watchers };
         let [author, checker] = [id + 5, if id == 2 { 7 } else { 0 }].map(Expr::val);
-        let row = [id.into(), project.to_string().into(), author, name.into(), (id == 1).into(), watchers, checker];
+        let row = [
+            id.into(),
+            project.to_string().into(),
+            author,
+            name.into(),
+            (id == 1).into(),
+            watchers,
+            checker,
+        ];
         insert.values_panic(row);
     }
     store.connection().execute(&insert).await.unwrap();
@@ -77,9 +87,18 @@ fn client(url: &str) -> Command {
         }
         _ => {
             client = Command::new("mariadb");
-            let (host, port) = (parts.host_str().unwrap(), parts.port().unwrap_or(3306).to_string());
+            let (host, port) =
+                (parts.host_str().unwrap(), parts.port().unwrap_or(3306).to_string());
             client.env("MYSQL_PWD", parts.password().unwrap_or_default());
-            client.args(["--skip-column-names", "--user", parts.username(), "--host", host, "--port", &port]);
+            client.args([
+                "--skip-column-names",
+                "--user",
+                parts.username(),
+                "--host",
+                host,
+                "--port",
+                &port,
+            ]);
             client.arg(parts.path().trim_start_matches('/'))
         }
     };
@@ -87,7 +106,12 @@ fn client(url: &str) -> Command {
 }
 
 fn ids_by_client(url: &str, select: &str) -> Vec<i32> {
-    let mut child = client(url).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = client(url)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     writeln!(child.stdin.take().unwrap(), "{select};").unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stderr), "", "{select}");
@@ -105,14 +129,20 @@ async fn queries(server: &Server) -> (String, SeaStore, Vec<(String, Vec<i32>)>)
     let columns = "--entity doc=id:int --under project=source --owner author:int --column reviewer=checker:int";
     let by_role = [("view", vec![1, 2, 4, 5, 7]), ("update", vec![2, 7]), ("delete", vec![2])];
     let by_role = by_role.map(|(action, ids)| (format!("7 doc:{action}"), json!({}), ids));
-    let by_name = (1..).zip(NAMES).map(|(id, name)| ("finder doc:view".into(), json!({ "name": name }), vec![id]));
+    let by_name = (1..)
+        .zip(NAMES)
+        .map(|(id, name)| ("finder doc:view".into(), json!({ "name": name }), vec![id]));
     let mut queries = Vec::new();
     for (question, context, ids) in by_role.into_iter().chain(by_name) {
         for table in ["", "--table d"] {
-            let mut filter = command(folder, &format!("filter {question} {columns} {table} --db {url}"));
+            let mut filter =
+                command(folder, &format!("filter {question} {columns} {table} --db {url}"));
             let (status, sql, errors) = outcome(filter.arg("--context").arg(context.to_string()));
             assert_eq!((status, errors.as_str(), sql.lines().count()), (0, "", 1));
-            queries.push((format!("SELECT id FROM doc d WHERE {sql} AND id > 0 ORDER BY id"), ids.clone()));
+            queries.push((
+                format!("SELECT id FROM doc d WHERE {sql} AND id > 0 ORDER BY id"),
+                ids.clone(),
+            ));
         }
     }
     (url, store, queries)
@@ -121,8 +151,10 @@ async fn queries(server: &Server) -> (String, SeaStore, Vec<(String, Vec<i32>)>)
 async fn what_it_prints_selects_the_allowed_rows(server: &Server) {
     let (url, store, queries) = queries(server).await;
     for (select, expected) in queries {
-        let rows = store.connection().query_all_raw(Statement::from_string(server.backend, &select)).await;
-        let ids = Vec::from_iter(rows.unwrap().iter().map(|row| row.try_get_by_index::<i32>(0).unwrap()));
+        let rows =
+            store.connection().query_all_raw(Statement::from_string(server.backend, &select)).await;
+        let ids =
+            Vec::from_iter(rows.unwrap().iter().map(|row| row.try_get_by_index::<i32>(0).unwrap()));
         assert_eq!(ids, expected, "{select}");
         if server.backend != DbBackend::Sqlite {
             assert_eq!(ids_by_client(&url, &select), expected, "{select}");
@@ -145,8 +177,12 @@ async fn what_it_prints_runs_in_sqlite3() {
 async fn a_column_that_sqlite_lacks_fails_the_query() {
     let server = Server::new(DbBackend::Sqlite);
     let (url, store, _) = queries(&server).await;
-    let (_, sql, _) = run_in(server.folder.path(), &format!("filter 7 doc:view --entity project=source --db {url}"));
-    let error = store.connection().execute_unprepared(&format!("SELECT id FROM doc WHERE {sql}")).await;
+    let (_, sql, _) = run_in(
+        server.folder.path(),
+        &format!("filter 7 doc:view --entity project=source --db {url}"),
+    );
+    let error =
+        store.connection().execute_unprepared(&format!("SELECT id FROM doc WHERE {sql}")).await;
     assert!(error.unwrap_err().to_string().contains("no such column: reviewer"));
 }
 
@@ -167,6 +203,9 @@ fn a_filter_that_cannot_be_right_is_not_printed() {
         ("doc:view --context {\"name\":7}", "`context.name` takes `string`"),
     ] {
         let (status, output, errors) = run_in(folder, &format!("filter 7 {arguments}"));
-        assert!(status == 2 && output.is_empty() && errors.contains(cause), "{arguments}: {errors}");
+        assert!(
+            status == 2 && output.is_empty() && errors.contains(cause),
+            "{arguments}: {errors}"
+        );
     }
 }

@@ -197,6 +197,13 @@ impl Cache {
         Ok(Box::pin(self.fresh_view()).await?.catalogue)
     }
 
+    /// The catalogue as it is cached, however old, if it declares any attribute of the context.
+    #[inline]
+    pub(crate) fn catalogue_with_context(&self) -> Option<Arc<Catalogue>> {
+        let catalogue = &self.current.load().view.catalogue;
+        (!catalogue.settings().context_attributes.is_empty()).then(|| Arc::clone(catalogue))
+    }
+
     #[inline]
     fn has_pending_sync(&self, view: &View) -> bool {
         self.pending_sync.load(Ordering::Acquire) > view.attempt

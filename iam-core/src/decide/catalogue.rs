@@ -8,8 +8,8 @@ use super::permission_indices::PermissionIndices;
 use super::{CompiledRole, PermissionBoundary, PermissionIndex, Query};
 use crate::graph::Walk;
 use crate::model::{
-    AccessType, Definitions, EntityType, MANAGE, Name, Resource, Role, RoleKey, Scope, Settings,
-    split_permission,
+    AccessType, Definitions, EntityId, EntityType, MANAGE, Name, Resource, Role, RoleKey, Scope,
+    Settings, split_permission,
 };
 use crate::wording::{Quoted, did_you_mean};
 use crate::{Error, ErrorKind, Problem, Result};
@@ -79,6 +79,13 @@ impl Catalogue {
             let message = format!("the entity type {} is not declared{hint}", Quoted(name));
             Error::new(ErrorKind::NotFound, message)
         })
+    }
+
+    /// Fails if the id is malformed, or its type is not declared.
+    #[doc(hidden)]
+    pub fn check_entity(&self, entity: &EntityId) -> Result<()> {
+        entity.validate()?;
+        self.entity_type(entity.entity_type()).map(drop)
     }
 
     /// A system role or an entity role.

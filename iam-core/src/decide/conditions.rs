@@ -1,12 +1,12 @@
 //! The catalogue's attributes, named conditions and deny rules, compiled.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use super::{Catalogue, PermissionIndex};
-use crate::condition::{Expr, Expression, Names, Polarity};
+use crate::condition::{Expr, Expression, Names, Polarity, Source};
 use crate::model::{
     AttributeType, Declarations, Definitions, DenyRule, EVERY_PERMISSION, MANAGE, Name,
     NamedCondition, RoleKey, split_permission,
@@ -200,6 +200,18 @@ impl Catalogue {
         let resources = &self.definitions().resources;
         let resource = resource_of(permission.as_ref()).and_then(|name| resources.get(name));
         resource.map_or(NONE, |resource| &resource.attributes)
+    }
+
+    /// The attributes of the resource that a deny rule, or a role of the catalogue, reads for
+    /// `permission`.
+    #[doc(hidden)]
+    pub fn attributes_read_for(&self, permission: &str) -> BTreeSet<&Name> {
+        let Some(index) = self.find(permission) else { return BTreeSet::new() };
+        let roles = self.roles().filter_map(|role| self.compiled_role(&role.key));
+        let denials = self.conditions.deny_rules(index).map(|rule| &*rule.when);
+        let conditions = roles.flat_map(|role| role.expressions(index)).chain(denials);
+        let read = conditions.flat_map(|when| when.expr.attributes());
+        read.filter(|each| each.source == Source::Resource).map(|each| &each.name).collect()
     }
 
     /// Whether a `has_role` names the role, so that it means more than its permissions.

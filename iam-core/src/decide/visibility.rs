@@ -10,7 +10,7 @@ use super::residual::Groups;
 use super::{Catalogue, CompiledRole, Predicate, Reach, Residual, TargetFacts};
 use crate::condition::{self, AttributeRef, Formula, Missing, Partial, RowTest, Settled};
 use crate::graph::Walk;
-use crate::model::{EntityId, Inputs, Location, Place, RoleKey, Subject, Time};
+use crate::model::{EntityId, FeatureLevel, Inputs, Location, Place, RoleKey, Subject, Time};
 
 /// The rows that a list filter is for.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,6 +36,8 @@ pub struct Visibility {
     pub subjects: Vec<Subject>,
     /// An assignment counts if it ends after this.
     pub now: DateTime<Utc>,
+    /// Whether the store can have a private entity. If not, the filter need not look for any.
+    pub may_be_private: bool,
 }
 
 /// A row meets it if it is reached from where the role is held, and passes both tests.
@@ -103,7 +105,9 @@ impl<'a, G: Groups<'a>, T: Time> Residual<'a, G, T> {
             }
             self.not_denied(partial)
         });
-        Visibility { allow, required, subjects, now: self.time.now().to_time() }
+        let may_be_private =
+            self.query.catalogue.definitions().feature_level >= FeatureLevel::CONDITIONS;
+        Visibility { allow, required, subjects, now: self.time.now().to_time(), may_be_private }
     }
 
     /// Whether it allows every target, whatever its attributes are.

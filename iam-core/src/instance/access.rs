@@ -275,7 +275,6 @@ impl Access {
         &self,
         permission: impl AsRef<str>,
         rows: Rows<'_>,
-        context: Option<&serde_json::Value>,
     ) -> Result<Visibility> {
         let narrowed = match rows.narrowed_to {
             Some(entity) => Some(self.cache.load(&self.user, Location::Entity(entity)).await?),
@@ -283,7 +282,7 @@ impl Access {
         };
         let Loaded { catalogue, bindings, .. } = narrowed.as_ref().unwrap_or(&self.loaded);
         let query = catalogue.query(permission.as_ref(), self.boundary())?;
-        let inputs = Inputs { contexts: [context, self.callers_context()], ..Inputs::NONE };
+        let inputs = Inputs::of_caller(self.callers_context());
         query.check_inputs(&inputs)?;
         let top = narrowed.as_ref().and_then(|loaded| loaded.target.location.as_ref().entity());
         let residual = bindings.residual(query, self.cache.clock.exact());

@@ -265,6 +265,13 @@ impl Iam {
         self.cache.catalogue().await
     }
 
+    /// The catalogue, if it declares any attribute of the context, for the guards to fill those in.
+    #[doc(hidden)]
+    #[inline]
+    pub fn catalogue_with_context(&self) -> Option<Arc<Catalogue>> {
+        self.cache.catalogue_with_context()
+    }
+
     /// The time by this instance's clock, which a test may have set.
     pub fn now(&self) -> chrono::DateTime<chrono::Utc> {
         self.cache.clock.exact().to_time()

@@ -46,13 +46,28 @@ impl Iam {
         entity_type: &str,
         page: PageRequest,
     ) -> Result<WhereCan> {
-        let caller = caller.into();
-        let (user, permission) = (UserId::from(caller.user), permission.as_ref());
+        self.where_can_with(caller.into(), permission.as_ref(), entity_type, None, page).await
+    }
+
+    /// As [`Self::where_can`], for an object with these [attributes](crate::Target::with_resource).
+    ///
+    /// # Errors
+    /// As [`Self::where_can`], and if a value is not of its attribute's type.
+    #[doc(hidden)]
+    pub async fn where_can_with(
+        &self,
+        caller: Acting<'_>,
+        permission: &str,
+        entity_type: &str,
+        resource: Option<&serde_json::Value>,
+        page: PageRequest,
+    ) -> Result<WhereCan> {
+        let user = UserId::from(caller.user);
         let mut after: Option<EntityId> = page.position()?;
         let loaded = self.cache.load(&user, Location::System).await?;
         let (query, inputs) = (
             loaded.catalogue.query(permission, caller.boundary)?,
-            Inputs::of_caller(caller.context),
+            Inputs { resource, ..Inputs::of_caller(caller.context) },
         );
         query.check_inputs(&inputs)?;
         loaded.catalogue.entity_type(entity_type)?;
@@ -82,7 +97,7 @@ impl Iam {
             let batch: Vec<EntityId> = batch.into_iter().take(limit).collect();
             let is_last = batch.len() < limit;
             after = batch.last().cloned();
-            allowed.extend(self.allowed_in(caller, &loaded, permission, batch).await?);
+            allowed.extend(self.allowed_in(caller, &loaded, permission, inputs, batch).await?);
             if is_last {
                 break;
             }
@@ -92,9 +107,10 @@ impl Iam {
 
     async fn allowed_in(
         &self,
-        Acting { user, boundary, context, .. }: Acting<'_>,
+        Acting { user, boundary, .. }: Acting<'_>,
         loaded: &Loaded,
         permission: &str,
+        inputs: Inputs<'_>,
         mut entities: Vec<EntityId>,
     ) -> Result<Vec<EntityId>> {
         // The user is read again only if the store has moved on, as they may hold a great deal.
@@ -104,8 +120,7 @@ impl Iam {
             snapshot = self.cache.snapshot(vec![user.into()], entities.clone()).await?;
             bindings = snapshot.effective_bindings()(&user.into());
         }
-        let (query, inputs) =
-            (snapshot.catalogue.query(permission, boundary)?, Inputs::of_caller(context));
+        let query = snapshot.catalogue.query(permission, boundary)?;
         let residual = bindings.residual(query, self.cache.clock.exact());
         entities.retain(|entity| {
             let reach = snapshot.reach(entity);

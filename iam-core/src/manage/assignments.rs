@@ -63,10 +63,24 @@ impl Manager<'_> {
     /// # Errors
     /// If no such role can be held there, or the user is deleted.
     pub async fn assign_replacing(self, assignment: &Assignment) -> Result<Outcome> {
+        self.put_replacing(assignment, true).await
+    }
+
+    /// As [`Self::assign_replacing`], except that an assignment without attributes keeps the stored ones.
+    #[doc(hidden)]
+    pub async fn assign_keeping_attributes(self, assignment: &Assignment) -> Result<Outcome> {
+        self.put_replacing(assignment, false).await
+    }
+
+    async fn put_replacing(
+        self,
+        assignment: &Assignment,
+        sets_attributes: bool,
+    ) -> Result<Outcome> {
         let assignment =
             &Assignment { key: self.resolve_key(&assignment.key).await?, ..assignment.clone() };
         self.run("assign", |mut draft| async move {
-            draft.attributes_given.insert(assignment.key.clone());
+            draft.attributes_given.extend(sets_attributes.then(|| assignment.key.clone()));
             draft.grant(assignment).await.map(|_| draft)
         })
         .await

@@ -115,7 +115,9 @@ pub(super) fn with_each<R>(
     attributes: &Attributes,
     with: impl Fn(R, Name, Value) -> R,
 ) -> R {
-    attributes.iter().fold(record, |record, (name, value)| with(record, name.clone(), value.clone()))
+    attributes
+        .iter()
+        .fold(record, |record, (name, value)| with(record, name.clone(), value.clone()))
 }
 
 /// The types of declared attributes, spelled as in a policy file.

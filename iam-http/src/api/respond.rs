@@ -150,7 +150,8 @@ impl Api {
     async fn context(&self, request: &mut Parts, address: Option<IpAddr>) -> Context {
         let layer = request.extensions.remove::<Context>().filter(|layer| layer.iam == self.iam);
         let Some(layer) = layer else {
-            return Context::authenticate(self.iam.clone(), &HeadersOnly { request, address }).await;
+            return Context::authenticate(self.iam.clone(), &HeadersOnly { request, address })
+                .await;
         };
         match self.iam.catalogue_with_context() {
             Some(catalogue) => {

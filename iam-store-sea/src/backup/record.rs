@@ -1,5 +1,7 @@
 use iam_core::store::{AccountRecord, AuditRecord, FeatureLevel, Write};
-use iam_core::{Assignment, DenyRule, Entity, EntityType, NamedCondition, Resource, Role, Scope, Settings, User};
+use iam_core::{
+    Assignment, DenyRule, Entity, EntityType, NamedCondition, Resource, Role, Scope, Settings, User,
+};
 use serde::{Deserialize, Serialize};
 
 /// One line of a backup. A new variant, or a new field that restricts, needs a new format version.

@@ -19,7 +19,11 @@ enum Given {
     Plain(ColumnName, Option<ColumnType>),
     Array(ColumnName),
     Ids(IdColumn),
-    Linked { items: IdColumn, foreign_key: IdColumn, key: IdColumn },
+    Linked {
+        items: IdColumn,
+        foreign_key: IdColumn,
+        key: IdColumn,
+    },
 }
 
 /// An [`AttributeColumn`] that fits its attribute.
@@ -31,7 +35,12 @@ pub(super) enum Stored {
     Json(Expr),
     Array(Expr),
     /// All but `key` are names in the link table.
-    Linked { table: Expr, item: Column, foreign_key: Expr, key: Expr },
+    Linked {
+        table: Expr,
+        item: Column,
+        foreign_key: Expr,
+        key: Expr,
+    },
 }
 
 impl AttributeColumn {
@@ -52,7 +61,11 @@ impl AttributeColumn {
         foreign_key: impl Into<IdColumn>,
         key: impl Into<IdColumn>,
     ) -> Self {
-        Self(Given::Linked { items: items.into(), foreign_key: foreign_key.into(), key: key.into() })
+        Self(Given::Linked {
+            items: items.into(),
+            foreign_key: foreign_key.into(),
+            key: key.into(),
+        })
     }
 
     /// The column in the table of the rows.
@@ -86,7 +99,9 @@ impl AttributeColumn {
             Given::Plain(_, Some(found)) => {
                 of_type(found, declared, expression).ok_or(format!("it is of the type {found:?}"))
             }
-            Given::Array(_) => is_list.then_some(Stored::Array(expression)).ok_or("it is an array".into()),
+            Given::Array(_) => {
+                is_list.then_some(Stored::Array(expression)).ok_or("it is an array".into())
+            }
             Given::Ids(ids) => of_ids(ids.checked(naming)?, declared).ok_or("it holds ids".into()),
             Given::Linked { items, foreign_key, .. } => {
                 let item = items.checked(Naming { has_table: true, ..naming })?;
@@ -119,12 +134,16 @@ fn of_type(found: &ColumnType, declared: AttributeType, expression: Expr) -> Opt
         | (Sql::DateTime | Sql::Timestamp | Sql::TimestampWithTimeZone, Type::Timestamp) => {
             Some(Stored::Value(expression))
         }
-        (Sql::Enum { .. }, Type::String) => Some(Stored::String(Column { expression, kind: Kind::Text })),
-        (Sql::Json | Sql::JsonBinary | Sql::Text | Sql::String(_), Type::StringList | Type::IntList) => {
-            Some(Stored::Json(expression))
+        (Sql::Enum { .. }, Type::String) => {
+            Some(Stored::String(Column { expression, kind: Kind::Text }))
         }
+        (
+            Sql::Json | Sql::JsonBinary | Sql::Text | Sql::String(_),
+            Type::StringList | Type::IntList,
+        ) => Some(Stored::Json(expression)),
         (Sql::Array(item), _) => {
-            let kind = Kind::of(item).or(matches!(**item, Sql::Enum { .. }).then_some(Kind::Text))?;
+            let kind =
+                Kind::of(item).or(matches!(**item, Sql::Enum { .. }).then_some(Kind::Text))?;
             holds_items(kind, declared).then_some(Stored::Array(expression))
         }
         _ => of_ids(Column { expression, kind: Kind::of(found)? }, declared),
@@ -134,13 +153,18 @@ fn of_type(found: &ColumnType, declared: AttributeType, expression: Expr) -> Opt
 fn of_ids(column: Column, declared: AttributeType) -> Option<Stored> {
     match (column.kind, declared) {
         (_, AttributeType::String) => Some(Stored::String(column)),
-        (Kind::Integer, AttributeType::Int | AttributeType::Double) => Some(Stored::Value(column.expression)),
+        (Kind::Integer, AttributeType::Int | AttributeType::Double) => {
+            Some(Stored::Value(column.expression))
+        }
         _ => None,
     }
 }
 
 fn holds_items(kind: Kind, declared: AttributeType) -> bool {
-    matches!((kind, declared), (_, AttributeType::StringList) | (Kind::Integer, AttributeType::IntList))
+    matches!(
+        (kind, declared),
+        (_, AttributeType::StringList) | (Kind::Integer, AttributeType::IntList)
+    )
 }
 
 impl<C: ColumnTrait> From<C> for AttributeColumn {

@@ -1,10 +1,11 @@
 use std::collections::BTreeMap;
 use std::pin::Pin;
 
-use iam_core::store::{
-    Formula, ObjectField, Operator, RowTest, Rows, StoreError, StoreResult, Visibility,
+use iam_core::store::{Formula, Operator, RowTest, Rows, StoreError, StoreResult, Visibility};
+use iam_core::{
+    Access, Acting, AttributeType, Catalogue, EntityId, ErrorKind, Iam, Name, Object, ObjectField,
+    Result,
 };
-use iam_core::{Access, Acting, AttributeType, Catalogue, EntityId, ErrorKind, Iam, Name, Object, Result};
 use sea_orm::{ColumnTrait, EntityTrait, IdenStatic, Iterable};
 
 use super::attribute::{AttributeColumn, Stored};
@@ -115,11 +116,16 @@ impl<'a> VisibleBuilder<'a> {
         catalogue.check_object(schema)?;
         let column = |field: ObjectField| {
             let name = field.column?;
-            E::Column::iter().find(|column| column.as_str() == name).or_else(|| field.name.parse().ok())
+            E::Column::iter()
+                .find(|column| column.as_str() == name)
+                .or_else(|| field.name.parse().ok())
         };
         let id = |field: ObjectField| {
             column(field).map(IdColumn::from).ok_or_else(|| {
-                invalid(format!("the field `{}` of `{}` is not a column", field.name, schema.type_name))
+                invalid(format!(
+                    "the field `{}` of `{}` is not a column",
+                    field.name, schema.type_name
+                ))
             })
         };
         if let Some((entity_type, field)) = schema.entity {
@@ -161,13 +167,15 @@ impl<'a> VisibleBuilder<'a> {
         let [entity, parent] = self.entity_and_parent(catalogue, naming)?;
         let owner = only(&self.owners, "one owner column")?.map(|column| column.checked(naming));
         let owner = owner.transpose()?;
-        let owner = owner.and_then(|column| Some((column.value_of(access.user(), db.dialect)?, column)));
+        let owner =
+            owner.and_then(|column| Some((column.value_of(access.user(), db.dialect)?, column)));
         let top = only(&self.narrowed_to, "one entity to be `within`")?;
 
         let entity_type = entity.as_ref().map(|(name, _)| name.as_str());
         // A row that is this very entity may give it other ancestors than the stored ones.
         let settled = top.filter(|top| parent.is_none() || Some(top.entity_type()) != entity_type);
-        let visibility = access.visibility(&self.permission, Rows { entity_type, narrowed_to: settled }).await?;
+        let visibility =
+            access.visibility(&self.permission, Rows { entity_type, narrowed_to: settled }).await?;
         let attributes = self.checked_attributes(catalogue, naming)?;
         require_sql_for_all(&visibility, &attributes)?;
 
@@ -177,7 +185,8 @@ impl<'a> VisibleBuilder<'a> {
         let sizing = forms::Sizing { cache: &store.shared.forms, db, plan: &plan };
         let (form, breadth) = sizing.choose(types, top).await;
         Ok(Visible {
-            syntax: Syntax::new(db.dialect).renaming_columns(!self.has_table && self.has_name_of_ours()),
+            syntax: Syntax::new(db.dialect)
+                .renaming_columns(!self.has_table && self.has_name_of_ours()),
             plan,
             form,
             required: visibility.required,
@@ -189,7 +198,11 @@ impl<'a> VisibleBuilder<'a> {
         })
     }
 
-    fn entity_and_parent(&self, catalogue: &Catalogue, naming: Naming) -> Result<[Option<(Name, Column)>; 2]> {
+    fn entity_and_parent(
+        &self,
+        catalogue: &Catalogue,
+        naming: Naming,
+    ) -> Result<[Option<(Name, Column)>; 2]> {
         let checked = |(name, column): &(Name, IdColumn)| -> Result<_> {
             catalogue.entity_type(name)?;
             Ok((name.clone(), column.checked(naming)?))
@@ -197,7 +210,10 @@ impl<'a> VisibleBuilder<'a> {
         let entity = only(&self.entities, "one entity column")?.map(checked).transpose()?;
         let parent = only(&self.parents, "one `under` column")?.map(checked).transpose()?;
         if entity.is_none() && (parent.is_some() || !self.narrowed_to.is_empty()) {
-            return Err(invalid("`under` and `within` need the column with each row's entity".into()).into());
+            return Err(invalid(
+                "`under` and `within` need the column with each row's entity".into(),
+            )
+            .into());
         }
         for top in &self.narrowed_to {
             catalogue.check_entity(top)?;
@@ -206,7 +222,11 @@ impl<'a> VisibleBuilder<'a> {
     }
 
     /// Asks for each column that any user's filter could need, so that a missing one shows at once.
-    fn checked_attributes(&self, catalogue: &Catalogue, naming: Naming) -> Result<BTreeMap<Name, Stored>> {
+    fn checked_attributes(
+        &self,
+        catalogue: &Catalogue,
+        naming: Naming,
+    ) -> Result<BTreeMap<Name, Stored>> {
         let declared = catalogue.resource_attributes(&self.permission);
         let mut checked = BTreeMap::new();
         for (name, column) in &self.attributes {
@@ -225,8 +245,11 @@ impl<'a> VisibleBuilder<'a> {
     }
 
     fn has_name_of_ours(&self) -> bool {
-        let ids = self.entities.iter().chain(&self.parents).map(|(_, column)| column).chain(&self.owners);
-        let mut names = ids.map(|column| &column.name).chain(self.attributes.values().map(AttributeColumn::name));
+        let ids =
+            self.entities.iter().chain(&self.parents).map(|(_, column)| column).chain(&self.owners);
+        let mut names = ids
+            .map(|column| &column.name)
+            .chain(self.attributes.values().map(AttributeColumn::name));
         names.any(|name| tables::has_column(&name.column.inner()))
     }
 }
@@ -247,8 +270,12 @@ fn only<'a, T>(given: &'a [T], what: &str) -> StoreResult<Option<&'a T>> {
     }
 }
 
-fn require_sql_for_all(visibility: &Visibility, attributes: &BTreeMap<Name, Stored>) -> StoreResult<()> {
-    let formulas = visibility.allow.iter().map(|clause| &clause.formula).chain([&visibility.required]);
+fn require_sql_for_all(
+    visibility: &Visibility,
+    attributes: &BTreeMap<Name, Stored>,
+) -> StoreResult<()> {
+    let formulas =
+        visibility.allow.iter().map(|clause| &clause.formula).chain([&visibility.required]);
     for test in formulas.filter(|formula| **formula != Formula::TRUE).flat_map(formula::tests) {
         if let RowTest::Compare(_, Operator::InNetwork, _) = test {
             let read = Vec::from_iter(formula::attributes(test).map(|each| format!("`{each}`")));
@@ -260,7 +287,8 @@ fn require_sql_for_all(visibility: &Visibility, attributes: &BTreeMap<Name, Stor
             );
             return Err(StoreError::Refused(ErrorKind::Unsupported, message));
         }
-        formula::columns(test).try_for_each(|attribute| require_column(attributes, &attribute.name))?;
+        formula::columns(test)
+            .try_for_each(|attribute| require_column(attributes, &attribute.name))?;
     }
     Ok(())
 }

@@ -40,7 +40,11 @@ impl<'a> Candidates<'a> {
     }
 
     /// That the column holds the id of a candidate. Text may match by its collation too.
-    pub(super) fn include(&self, (entity_type, column): &(Name, Column), is_beside_or: bool) -> Expr {
+    pub(super) fn include(
+        &self,
+        (entity_type, column): &(Name, Column),
+        is_beside_or: bool,
+    ) -> Expr {
         let (syntax, value) = (self.syntax, column.expression.clone());
         let id = ("id", column.id_of_target(REACH, syntax));
         let itself = self.itself.filter(|top| top.entity_type() == entity_type.as_str());
@@ -68,7 +72,10 @@ impl<'a> Candidates<'a> {
     /// The number of candidates of a type, up to `limit`.
     pub(super) fn count(&self, entity_type: &str, limit: u64) -> SelectStatement {
         let some = self.select(entity_type, &[("id", literal(1))]).limit(limit).take();
-        Query::select().expr(Func::count(Expr::col(Asterisk))).from_subquery(some, "iam_some").take()
+        Query::select()
+            .expr(Func::count(Expr::col(Asterisk)))
+            .from_subquery(some, "iam_some")
+            .take()
     }
 
     /// Selects the named `columns` for each candidate of the type.
@@ -107,7 +114,8 @@ pub(super) fn is_current_assignment(
     suffix: &[Expr],
 ) -> Expr {
     let column = |name| syntax.column(ASSIGNMENT, name);
-    let entity_type = call("substr", [column("place"), literal(1), syntax.first_colon(column("place"))]);
+    let entity_type =
+        call("substr", [column("place"), literal(1), syntax.first_colon(column("place"))]);
     let item = syntax.concat([&[entity_type, column("role")], suffix].concat());
     syntax
         .finds(column("subject"), &plan.subjects)

@@ -34,12 +34,18 @@ pub(super) struct Sizing<'a> {
 
 impl Sizing<'_> {
     /// The form for the user's roles, and the breadth of the entity that the filter is narrowed to.
-    pub(super) async fn choose(self, types: Option<Types<'_>>, top: Option<&EntityId>) -> (Form, Breadth) {
+    pub(super) async fn choose(
+        self,
+        types: Option<Types<'_>>,
+        top: Option<&EntityId>,
+    ) -> (Form, Breadth) {
         let (mut of_roles, mut of_top) = (Form::default(), Form::default());
         let Some(types) = types else { return (of_roles, of_top.breadth) };
-        let groups = Vec::from_iter(self.plan.by_entity().map(|group| (&group.within, &group.clauses)));
+        let groups =
+            Vec::from_iter(self.plan.by_entity().map(|group| (&group.within, &group.clauses)));
         if !groups.is_empty() {
-            of_roles = self.cached((groups, &self.plan.subjects, types), self.measure_roles(types)).await;
+            of_roles =
+                self.cached((groups, &self.plan.subjects, types), self.measure_roles(types)).await;
         }
         if let Some(top) = top {
             let under = Candidates::under(self.db.dialect, self.plan, top);
@@ -48,17 +54,25 @@ impl Sizing<'_> {
         (of_roles, of_top.breadth)
     }
 
-    async fn cached(self, key: impl Hash, measure: impl Future<Output = StoreResult<Form>>) -> Form {
+    async fn cached(
+        self,
+        key: impl Hash,
+        measure: impl Future<Output = StoreResult<Form>>,
+    ) -> Form {
         let measured = self.cache.get_or_measure(key, async {
             let measured = tokio::time::timeout(TIMEOUT, measure).await;
-            measured.ok()?.inspect_err(|error| tracing::warn!(?error, "cannot size a list filter")).ok()
+            measured
+                .ok()?
+                .inspect_err(|error| tracing::warn!(?error, "cannot size a list filter"))
+                .ok()
         });
         // The default is the narrow form, which never scans other tenants' rows.
         measured.await.unwrap_or_default()
     }
 
     async fn measure_roles(self, types: Types<'_>) -> StoreResult<Form> {
-        let from = |side| (side, Candidates::new(self.db.dialect, self.plan, self.plan.candidates(side)));
+        let from =
+            |side| (side, Candidates::new(self.db.dialect, self.plan, self.plan.candidates(side)));
         let mut sides = vec![from(Side::Held)];
         if self.plan.by_entity().any(|group| !group.clauses.within.is_empty()) {
             sides.push(from(Side::Listed));
@@ -67,7 +81,11 @@ impl Sizing<'_> {
     }
 
     /// Takes the side that reaches least.
-    async fn measure(self, sides: &[(Side, Candidates<'_>)], (own, parent): Types<'_>) -> StoreResult<Form> {
+    async fn measure(
+        self,
+        sides: &[(Side, Candidates<'_>)],
+        (own, parent): Types<'_>,
+    ) -> StoreResult<Form> {
         let (entity_type, mut best) = (parent.unwrap_or(own), (u64::MAX, Side::Held));
         for (side, candidates) in sides {
             let mut reached = self.count(candidates, entity_type).await?;

@@ -75,7 +75,10 @@ impl Row<'_> {
             Formula::All(parts) => Some(all(parts.iter().map(each))),
             Formula::Any(parts) => Some(any(parts.iter().map(each))),
             Formula::Test(test, outcome) => {
-                let row = Self { syntax: self.syntax.reading_columns(columns(test).next().is_some()), ..self };
+                let row = Self {
+                    syntax: self.syntax.reading_columns(columns(test).next().is_some()),
+                    ..self
+                };
                 // The builder has refused each test that has no SQL.
                 Some(row.test(test, *outcome).unwrap_or_else(|| Expr::cust(FALSE)))
             }
@@ -89,7 +92,9 @@ impl Row<'_> {
                     return Some(test);
                 }
                 self.with_value(left, LEFT, |left| {
-                    self.with_value(right, RIGHT, |right| self.compare(&left, *operator, &right, outcome))
+                    self.with_value(right, RIGHT, |right| {
+                        self.compare(&left, *operator, &right, outcome)
+                    })
                 })
             }
             RowTest::Has(attribute) if outcome => {
@@ -98,26 +103,38 @@ impl Row<'_> {
             RowTest::Has(attribute) => self.is_absent(attribute),
             RowTest::ReachedFrom(places) => {
                 let (location, syntax) = (self.location?, self.syntax);
-                let may_be_itself = places.iter().any(|place| place.entity_type() == location.entity_type());
+                let may_be_itself =
+                    places.iter().any(|place| place.entity_type() == location.entity_type());
                 let is_place = |reach| syntax.contains(syntax.column(reach, "source"), places);
                 let is_reached = location.is_reached(LEFT.ancestor, true, may_be_itself, &is_place);
                 Some(if outcome { is_reached } else { is_not_true(is_reached) })
             }
-            RowTest::OnlyAncestor(ancestor) => {
-                self.location.filter(|_| outcome).map(|location| location.has_no_other_than(ancestor))
-            }
+            RowTest::OnlyAncestor(ancestor) => self
+                .location
+                .filter(|_| outcome)
+                .map(|location| location.has_no_other_than(ancestor)),
         }
     }
 
-    fn compare(self, left: &Value<'_>, operator: Operator, right: &Value<'_>, outcome: bool) -> Option<Expr> {
+    fn compare(
+        self,
+        left: &Value<'_>,
+        operator: Operator,
+        right: &Value<'_>,
+        outcome: bool,
+    ) -> Option<Expr> {
         let syntax = self.syntax;
         let test = match (left, operator, right) {
             (Value::Scalar(left), _, Value::Scalar(right)) => {
                 return left.compare(syntax, operator, right, outcome);
             }
             (Value::Scalar(item), Operator::In, Value::List(list)) => list.has(syntax, item),
-            (Value::List(left), Operator::Intersects, Value::List(right)) => left.intersects(syntax, right)?,
-            (Value::List(left), Operator::ContainsAll, Value::List(right)) => left.has_all(syntax, right)?,
+            (Value::List(left), Operator::Intersects, Value::List(right)) => {
+                left.intersects(syntax, right)?
+            }
+            (Value::List(left), Operator::ContainsAll, Value::List(right)) => {
+                left.has_all(syntax, right)?
+            }
             _ => return None,
         };
         // An item can be found only if both sides are present.
@@ -129,7 +146,13 @@ impl Row<'_> {
     }
 
     /// `column == value` in a form that can use the column's index, where that takes a form of its own.
-    fn equals_known(self, left: &Operand, operator: Operator, right: &Operand, outcome: bool) -> Option<Expr> {
+    fn equals_known(
+        self,
+        left: &Operand,
+        operator: Operator,
+        right: &Operand,
+        outcome: bool,
+    ) -> Option<Expr> {
         let ((Operand::Attribute(attribute), Operand::Value(known))
         | (Operand::Value(known), Operand::Attribute(attribute))) = (left, right)
         else {
@@ -137,8 +160,12 @@ impl Row<'_> {
         };
         let is_column = operator == Operator::Equal && attribute.source == Source::Resource;
         match (self.attributes.get(&attribute.name).filter(|_| is_column)?, known) {
-            (Stored::Value(column), Literal::Bool(value)) => Some(column.clone().eq(literal(*value == outcome))),
-            (Stored::String(column), Literal::Text(text)) => self.equals_text(column, text, outcome),
+            (Stored::Value(column), Literal::Bool(value)) => {
+                Some(column.clone().eq(literal(*value == outcome)))
+            }
+            (Stored::String(column), Literal::Text(text)) => {
+                self.equals_text(column, text, outcome)
+            }
             _ => None,
         }
     }
@@ -171,7 +198,9 @@ impl Row<'_> {
             return Some(match self.attributes.get(&attribute.name)? {
                 Stored::Value(column) | Stored::Array(column) => column.clone().is_null(),
                 Stored::String(column) => column.expression.clone().is_null(),
-                Stored::Json(column) => column.clone().is_null().or(syntax.is_json(column.clone(), "null")),
+                Stored::Json(column) => {
+                    column.clone().is_null().or(syntax.is_json(column.clone(), "null"))
+                }
                 Stored::Linked { .. } => Expr::cust(FALSE),
             });
         };
@@ -202,7 +231,8 @@ impl Row<'_> {
         side: Side,
         test: impl FnOnce(Value<'_>) -> Option<Expr>,
     ) -> Option<Expr> {
-        let listing = Listing { syntax: self.syntax, alias: side.items, declared: attribute.declared };
+        let listing =
+            Listing { syntax: self.syntax, alias: side.items, declared: attribute.declared };
         match &attribute.source {
             Source::Resource => test(of_column(self.attributes.get(&attribute.name)?, listing)?),
             Source::Entity(entity_type) => {
@@ -213,14 +243,25 @@ impl Row<'_> {
         }
     }
 
-    fn of_entity(self, id: &Id, attribute: &AttributeRef, listing: Listing) -> Option<Value<'static>> {
+    fn of_entity(
+        self,
+        id: &Id,
+        attribute: &AttributeRef,
+        listing: Listing,
+    ) -> Option<Value<'static>> {
         let (syntax, is_row) = (self.syntax, || self.is_row_of(id, attribute));
         let read = |column| -> Expr {
-            syntax.select(ATTRIBUTE).expr(syntax.column(ATTRIBUTE, column)).and_where(is_row()).take().into()
+            syntax
+                .select(ATTRIBUTE)
+                .expr(syntax.column(ATTRIBUTE, column))
+                .and_where(is_row())
+                .take()
+                .into()
         };
         let scalar = |expression, of| Value::Scalar(Scalar { expression, of });
         let list = |is_list| {
-            let is_present = syntax.has_row(ATTRIBUTE, is_row().and(syntax.is_set(ATTRIBUTE, is_list)));
+            let is_present =
+                syntax.has_row(ATTRIBUTE, is_row().and(syntax.is_set(ATTRIBUTE, is_list)));
             let items = listing.of_entity(|column| id.is_in(column), &attribute.name, is_present);
             Value::List(List::Stored(items.into()))
         };
@@ -254,7 +295,9 @@ fn of_column(stored: &Stored, listing: Listing) -> Option<Value<'static>> {
         }
         Stored::Json(column) => listing.json(column),
         Stored::Array(column) => listing.array(column),
-        Stored::Linked { table, item, foreign_key, key } => listing.linked(table, &item, foreign_key, key),
+        Stored::Linked { table, item, foreign_key, key } => {
+            listing.linked(table, &item, foreign_key, key)
+        }
     };
     Some(Value::List(List::Stored(items.into())))
 }

@@ -84,7 +84,9 @@ impl Listing {
         is_present: Expr,
     ) -> Items {
         let (column, item) = match (self.declared, self.column("iam_item")) {
-            (AttributeType::IntList, expression) => ("as_int", Scalar { expression, of: Type::Int }),
+            (AttributeType::IntList, expression) => {
+                ("as_int", Scalar { expression, of: Type::Int })
+            }
             (_, expression) => ("as_string", Scalar::stored_text(self.syntax, expression)),
         };
         let table = Expr::cust(format!(
@@ -107,7 +109,9 @@ impl Listing {
             (AttributeType::IntList, Dialect::MySql) => {
                 Scalar { expression: item.cast_as("SIGNED"), of: Type::Int }
             }
-            (AttributeType::IntList, _) => Scalar { expression: item.cast_as("BIGINT"), of: Type::Int },
+            (AttributeType::IntList, _) => {
+                Scalar { expression: item.cast_as("BIGINT"), of: Type::Int }
+            }
             _ => Scalar::text(self.syntax.bytewise(item)),
         }
     }
@@ -129,7 +133,8 @@ impl Items {
         let types = wanted.iter().filter_map(|each| Some(Scalar::of_literal(syntax, each)?.of));
         let item = self.item.widened_to(syntax, types.fold(self.item.of, Type::max));
         let such = self.such(syntax, self.item.is_among(syntax, wanted));
-        let found = syntax.sql("SELECT COUNT(DISTINCT $1) FROM $2 WHERE $3", [item, self.table.clone(), such]);
+        let found = syntax
+            .sql("SELECT COUNT(DISTINCT $1) FROM $2 WHERE $3", [item, self.table.clone(), such]);
         found.eq(bigint(count))
     }
 }

@@ -7,7 +7,7 @@ use sea_orm::sea_query::{Expr, ExprTrait};
 
 use super::column::{Column, Kind};
 use super::list::Listing;
-use super::syntax::{Syntax, all, any, call, is_uncached, literal};
+use super::syntax::{Syntax, all, any, call, is_uncached};
 use super::tables::{OTHER, Table};
 use crate::sql::Dialect;
 
@@ -27,7 +27,8 @@ impl Id {
 
     fn of_column(syntax: Syntax, (entity_type, column): &(Name, Column)) -> Self {
         Self {
-            expression: syntax.concat([syntax.text(&format!("{entity_type}:")), column.exact_text(syntax)]),
+            expression: syntax
+                .concat([syntax.text(&format!("{entity_type}:")), column.exact_text(syntax)]),
             is_cached_loosely: syntax.dialect == Dialect::MySql && column.kind == Kind::Text,
         }
     }
@@ -78,7 +79,12 @@ impl<'a> Location<'a> {
 
     /// The target of a row of `iam_reach`.
     pub(super) fn of_target(syntax: Syntax, reach: Table, entity_type: &'a str) -> Self {
-        Self { syntax, entity_type, entity: Id::stored(syntax.column(reach, "target")), parent: None }
+        Self {
+            syntax,
+            entity_type,
+            entity: Id::stored(syntax.column(reach, "target")),
+            parent: None,
+        }
     }
 
     pub(super) fn entity_type(&self) -> &str {
@@ -100,7 +106,8 @@ impl<'a> Location<'a> {
             return self.has_row(reach, &self.entity, all([Some(test(reach)), is_open]));
         };
         let in_itself = may_be_itself.then(|| {
-            let is_disabled = self.has_own_row(OTHER, &parent.id, syntax.is_clear(OTHER, "is_enabled"));
+            let is_disabled =
+                self.has_own_row(OTHER, &parent.id, syntax.is_clear(OTHER, "is_enabled"));
             self.has_own_row(reach, &self.entity, test(reach)).and(is_disabled.not())
         });
         let by_parent = self.by_parent(parent, reach, sees_private, test);
@@ -112,7 +119,12 @@ impl<'a> Location<'a> {
     }
 
     /// That one of `listed` reaches a row that gives its parent. Neither needs to have a record.
-    pub(super) fn is_within(&self, reach: Table, sees_private: bool, listed: &BTreeSet<EntityId>) -> Expr {
+    pub(super) fn is_within(
+        &self,
+        reach: Table,
+        sees_private: bool,
+        listed: &BTreeSet<EntityId>,
+    ) -> Expr {
         let syntax = self.syntax;
         let is_listed = |id: Expr| syntax.contains(id, listed);
         let test = |reach| is_listed(syntax.column(reach, "source"));
@@ -122,7 +134,11 @@ impl<'a> Location<'a> {
         let by_parent = self.by_parent(parent, reach, sees_private, &test);
         any([
             is_listed(self.entity.expression.clone()),
-            self.passes_up(parent, sees_private, is_listed(parent.id.expression.clone()).or(by_parent)),
+            self.passes_up(
+                parent,
+                sees_private,
+                is_listed(parent.id.expression.clone()).or(by_parent),
+            ),
             self.by_shares(reach, sees_private, &test),
         ])
     }
@@ -134,8 +150,10 @@ impl<'a> Location<'a> {
             (entity_type == top.entity_type()).then(|| id.expression.clone().eq(syntax.text(top)))
         };
         let is_source = syntax.column(OTHER, "source").eq(syntax.text(top));
-        let is_above = self.has_row(OTHER, &self.start(), is_source.and(syntax.is_set(OTHER, "is_lineage")));
-        let is_parent = self.parent.as_ref().and_then(|parent| is_top(parent.entity_type, &parent.id));
+        let is_above =
+            self.has_row(OTHER, &self.start(), is_source.and(syntax.is_set(OTHER, "is_lineage")));
+        let is_parent =
+            self.parent.as_ref().and_then(|parent| is_top(parent.entity_type, &parent.id));
         self.with_entity(any([is_top(self.entity_type, &self.entity), is_parent, Some(is_above)]))
     }
 
@@ -144,8 +162,9 @@ impl<'a> Location<'a> {
         let (entity_type, ancestor) = (ancestor.entity_type(), self.syntax.text(ancestor));
         let is_parent = self.parent.as_ref().filter(|parent| parent.entity_type == entity_type);
         // A parent without a record has no row.
-        let is_parent =
-            is_parent.map(|parent| parent.is_null.clone().or(parent.id.expression.clone().eq(ancestor.clone())));
+        let is_parent = is_parent.map(|parent| {
+            parent.is_null.clone().or(parent.id.expression.clone().eq(ancestor.clone()))
+        });
         all([is_parent, Some(self.has_other(&self.start(), entity_type, ancestor).not())])
     }
 
@@ -176,8 +195,10 @@ impl<'a> Location<'a> {
     /// `None` if it cannot be.
     pub(super) fn has_unregistered_parent_of_type(&self, entity_type: &str) -> Option<Expr> {
         let parent = self.parent.as_ref().filter(|parent| parent.entity_type == entity_type)?;
-        let is_registered = self.has_row(OTHER, &parent.id, self.syntax.is_set(OTHER, "is_lineage"));
-        (entity_type != self.entity_type).then(|| self.with_entity(parent.id.is_set().and(is_registered.not())))
+        let is_registered =
+            self.has_row(OTHER, &parent.id, self.syntax.is_set(OTHER, "is_lineage"));
+        (entity_type != self.entity_type)
+            .then(|| self.with_entity(parent.id.is_set().and(is_registered.not())))
     }
 
     /// The entity whose stored ancestors are the row's.
@@ -195,17 +216,25 @@ impl<'a> Location<'a> {
     }
 
     /// The way up through the given parent, whose own shares do not count.
-    fn by_parent(&self, parent: &Parent<'_>, reach: Table, sees_private: bool, test: SourceTest<'_>) -> Expr {
+    fn by_parent(
+        &self,
+        parent: &Parent<'_>,
+        reach: Table,
+        sees_private: bool,
+        test: SourceTest<'_>,
+    ) -> Expr {
         let syntax = self.syntax;
         let is_open = |column| (!sees_private).then(|| syntax.is_clear(reach, column));
-        let is_above = all([Some(syntax.is_set(reach, "is_lineage")), is_open("lineage_crosses_private")]);
+        let is_above =
+            all([Some(syntax.is_set(reach, "is_lineage")), is_open("lineage_crosses_private")]);
         let is_stored_way = all([Some(parent.is_null.clone()), is_open("crosses_private")]);
         self.has_row(reach, &self.start(), is_above.or(is_stored_way).and(test(reach)))
     }
 
     /// `above`, unless the way up ends at the row's own entity.
     fn passes_up(&self, parent: &Parent<'_>, sees_private: bool, above: Expr) -> Expr {
-        let is_private = || self.has_own_row(OTHER, &self.entity, self.syntax.is_set(OTHER, "is_private"));
+        let is_private =
+            || self.has_own_row(OTHER, &self.entity, self.syntax.is_set(OTHER, "is_private"));
         let is_open = (!sees_private).then(|| parent.is_null.clone().or(is_private().not()));
         all([Some(parent.has_entity.clone()), Some(above), is_open])
     }
@@ -217,10 +246,13 @@ impl<'a> Location<'a> {
         let record = Expr::col(("iam_e", "iam_record"));
         let shared_with = match syntax.dialect {
             Dialect::Sqlite => syntax.sql("json_extract($1, '$.shared_with')", [record]),
-            Dialect::MySql => syntax.sql("JSON_EXTRACT(CONVERT($1 USING utf8mb4), '$.shared_with')", [record]),
+            Dialect::MySql => {
+                syntax.sql("JSON_EXTRACT(CONVERT($1 USING utf8mb4), '$.shared_with')", [record])
+            }
             // `jsonb` refuses NUL, which an attribute may hold. No id does.
             Dialect::Postgres => {
-                let escapes = [r"\\", r"\u005c", r"\u0000", r"\u0001"].map(|each| syntax.text(each));
+                let escapes =
+                    [r"\\", r"\u005c", r"\u0000", r"\u0001"].map(|each| syntax.text(each));
                 let sql = "CAST(replace(replace($1, $2, $3), $4, $5) AS jsonb) -> 'shared_with'";
                 syntax.sql(sql, [record].into_iter().chain(escapes))
             }
@@ -229,12 +261,19 @@ impl<'a> Location<'a> {
         let is_reached = shares.json(shared_with).any(syntax, |share| {
             let is_cached_loosely = syntax.dialect == Dialect::MySql;
             let share = Id { expression: share.expression.clone(), is_cached_loosely };
-            let is_open = (!sees_private).then(|| syntax.is_clear(reach, "lineage_crosses_private"));
-            self.has_row(reach, &share, all([Some(syntax.is_set(reach, "is_lineage")), is_open, Some(test(reach))]))
+            let is_open =
+                (!sees_private).then(|| syntax.is_clear(reach, "lineage_crosses_private"));
+            self.has_row(
+                reach,
+                &share,
+                all([Some(syntax.is_set(reach, "is_lineage")), is_open, Some(test(reach))]),
+            )
         });
         let sql = "SELECT 1 FROM (SELECT id AS iam_id, record AS iam_record FROM iam_entities) iam_e \
                    WHERE $1 AND $2";
-        syntax.sql(sql, [self.entity.is_in(Expr::col(("iam_e", "iam_id"))), is_reached]).is_not_null()
+        syntax
+            .sql(sql, [self.entity.is_in(Expr::col(("iam_e", "iam_id"))), is_reached])
+            .is_not_null()
     }
 
     fn has_other(&self, target: &Id, entity_type: &str, ancestor: Expr) -> Expr {

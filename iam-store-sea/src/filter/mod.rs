@@ -28,7 +28,7 @@ mod render;
 mod builder;
 
 pub use attribute::AttributeColumn;
-pub use builder::VisibleBuilder;
 pub(crate) use builder::Caller;
+pub use builder::VisibleBuilder;
 pub use column::IdColumn;
 pub use visible::Visible;

@@ -148,13 +148,17 @@ impl Plan {
                 targets => (None, targets),
             };
             let sees_private = clause.sees_private || !visibility.may_be_private;
-            sorted.entry((&clause.formula, sees_private, within)).or_default().add(&clause.held, targets)?;
+            sorted
+                .entry((&clause.formula, sees_private, within))
+                .or_default()
+                .add(&clause.held, targets)?;
         }
 
         // The conditions of one role, or of the roles in one place, share their look-ups.
         let (mut groups, mut positions) = (Vec::<Group>::new(), foldhash::HashMap::default());
         for (&(formula, sees_private, within), clauses) in &sorted {
-            let position = *positions.entry((sees_private, within, clauses)).or_insert(groups.len());
+            let position =
+                *positions.entry((sees_private, within, clauses)).or_insert(groups.len());
             match groups.get_mut(position) {
                 Some(group) => {
                     let earlier = std::mem::replace(&mut group.formula, Formula::FALSE);
@@ -205,14 +209,18 @@ impl Plan {
 /// The clauses that can matter. The system-wide ones go first, as they make others needless.
 fn needed(all: &[Clause], shape: Shape) -> Vec<&Clause> {
     let is_system_wide = |clause: &Clause| clause.held == Held::At(Place::System);
-    let is_unconditional = |clause: &&Clause| clause.formula == Formula::TRUE && clause.targets == Targets::All;
-    if let Some(everything) = all.iter().filter(is_unconditional).find(|clause| is_system_wide(clause)) {
+    let is_unconditional =
+        |clause: &&Clause| clause.formula == Formula::TRUE && clause.targets == Targets::All;
+    if let Some(everything) =
+        all.iter().filter(is_unconditional).find(|clause| is_system_wide(clause))
+    {
         return vec![everything];
     }
-    let unconditional = all.iter().filter(is_unconditional).filter_map(|clause| match &clause.held {
-        Held::At(place) => Some((place, clause.sees_private)),
-        Held::AsAssigned(_) => None,
-    });
+    let unconditional =
+        all.iter().filter(is_unconditional).filter_map(|clause| match &clause.held {
+            Held::At(place) => Some((place, clause.sees_private)),
+            Held::AsAssigned(_) => None,
+        });
     let unconditional = foldhash::HashSet::from_iter(unconditional);
     let is_covered = |clause: &Clause| match &clause.held {
         Held::At(place) if clause.formula != Formula::TRUE => {
@@ -221,7 +229,8 @@ fn needed(all: &[Clause], shape: Shape) -> Vec<&Clause> {
         _ => false,
     };
     let mut needed = Vec::from_iter(all);
-    needed.retain(|clause| (shape.may_own || clause.targets != Targets::Own) && !is_covered(clause));
+    needed
+        .retain(|clause| (shape.may_own || clause.targets != Targets::Own) && !is_covered(clause));
     needed.sort_by_key(|clause| !is_system_wide(clause));
     needed
 }

@@ -112,7 +112,8 @@ impl Placed<'_> {
             [only] if only.is_plain() => {
                 let mut formula = only.formula.clone();
                 let syntax = Syntax::new(self.syntax.dialect);
-                let is_open = (!only.sees_private).then(|| syntax.is_clear(REACH, "crosses_private"));
+                let is_open =
+                    (!only.sees_private).then(|| syntax.is_clear(REACH, "crosses_private"));
                 candidates = candidates.such(is_open).such(self.take_entity_tests(&mut formula));
                 self.row.meets(&formula)
             }
@@ -137,7 +138,9 @@ impl Placed<'_> {
 
     fn is_among(self, candidates: &Candidates<'_>, is_beside_or: bool) -> Expr {
         match &self.visible.parent {
-            Some(parent) => any([parent, self.entity].map(|column| candidates.include(column, true))),
+            Some(parent) => {
+                any([parent, self.entity].map(|column| candidates.include(column, true)))
+            }
             None => candidates.include(self.entity, is_beside_or),
         }
     }
@@ -165,16 +168,18 @@ impl Placed<'_> {
         let reaches = |sources: &Sources, suffix: &[Expr]| {
             let is_source = |reach| self.is_source(reach, sources, suffix);
             let may_be_itself = sources.has_type(location.entity_type());
-            (!sources.is_empty()).then(|| location.is_reached(REACH, *sees_private, may_be_itself, &is_source))
+            (!sources.is_empty())
+                .then(|| location.is_reached(REACH, *sees_private, may_be_itself, &is_source))
         };
 
         let own = reaches(&clauses.own, &[]).map(|reaches| is_owner(self.visible).and(reaches));
         let listed = syntax.column(WITHIN, "source");
-        let in_pairs = reaches(&clauses.within, &[syntax.text(SEPARATOR), listed.clone()]).map(|reaches| {
-            let is_listed = syntax.contains(listed, &clauses.listed.places);
-            let test = |_| all([is_listed.clone(), reaches.clone()]);
-            location.is_reached(WITHIN, *sees_private, true, &test)
-        });
+        let in_pairs =
+            reaches(&clauses.within, &[syntax.text(SEPARATOR), listed.clone()]).map(|reaches| {
+                let is_listed = syntax.contains(listed, &clauses.listed.places);
+                let test = |_| all([is_listed.clone(), reaches.clone()]);
+                location.is_reached(WITHIN, *sees_private, true, &test)
+            });
         all([
             self.row.meets(formula),
             (!clauses.is_everything).then(|| any([reaches(&clauses.always, &[]), own, in_pairs])),
@@ -189,8 +194,10 @@ impl Placed<'_> {
             .then(|| syntax.contains(syntax.concat([&[source()], suffix].concat()), places));
         let by_role = (!roles.is_empty()).then(|| {
             let is_held_there = syntax.column(ASSIGNMENT, "place").eq(source());
-            let such = is_held_there.and(is_current_assignment(syntax, &self.visible.plan, roles, suffix));
-            let is_assigned = syntax.is_set(reach, "is_enabled").and(syntax.has_row(ASSIGNMENT, such));
+            let such =
+                is_held_there.and(is_current_assignment(syntax, &self.visible.plan, roles, suffix));
+            let is_assigned =
+                syntax.is_set(reach, "is_enabled").and(syntax.has_row(ASSIGNMENT, such));
             // This saves the look-up in entities of other types.
             match only_type(roles) {
                 Some(entity_type) => syntax.is_of_type(source(), entity_type).and(is_assigned),

@@ -106,7 +106,10 @@ impl Scalar {
             (Operator::StartsWith, _) => syntax.sql(position, [left, right]).eq(literal(1)),
             (Operator::Contains, _) => syntax.sql(position, [left, right]).gt(literal(0)),
             (Operator::EndsWith, _) => syntax.sql(ends_with(syntax.dialect), [left, right]),
-            (Operator::In | Operator::ContainsAll | Operator::Intersects | Operator::InNetwork, _) => {
+            (
+                Operator::In | Operator::ContainsAll | Operator::Intersects | Operator::InNetwork,
+                _,
+            ) => {
                 return None;
             }
         };
@@ -119,7 +122,9 @@ impl Scalar {
         let is_long = self.of == Type::Text && items.len() > FEW_ITEMS;
         for item in items {
             match item {
-                Literal::Text(text) if is_long && text.len() <= MAX_ITEM_BYTES && !text.contains('\0') => {
+                Literal::Text(text)
+                    if is_long && text.len() <= MAX_ITEM_BYTES && !text.contains('\0') =>
+                {
                     together.push(text);
                 }
                 _ => alone.extend(Self::of_literal(syntax, item)),

@@ -94,7 +94,8 @@ impl Page<'_> {
             pages.push(async move {
                 let mut params = self.db.params();
                 let (wanted, tail) = (params.pairs(pairs), self.tail(&mut params)?);
-                let (columns, join) = (self.db.assignment_columns(), self.db.dialect.join_in_order());
+                let (columns, join) =
+                    (self.db.assignment_columns(), self.db.dialect.join_in_order());
                 let sql = format!(
                     "SELECT {columns} FROM {wanted} {join} iam_assignments \
                      ON {a} = wanted.a AND {b} = wanted.b WHERE {tail}"

@@ -75,7 +75,8 @@ fn select(db: Db<'_>, params: &mut Params, wanted: &Wanted) -> StoreResult<Strin
         ),
     ];
     if wanted.definitions {
-        parts.push(format!("SELECT record, kind, '', NULL, NULL, '{CATALOGUE}' FROM iam_catalogue"));
+        parts
+            .push(format!("SELECT record, kind, '', NULL, NULL, '{CATALOGUE}' FROM iam_catalogue"));
     }
     let users =
         Vec::from_iter(wanted.subjects.iter().filter_map(Subject::user).chain(&wanted.users));

@@ -69,7 +69,9 @@ impl<'a> Attributes<'a> {
                 let items = value.as_array().map_or(&[][..], Vec::as_slice);
                 for (item, value) in std::iter::once(value).chain(items).enumerate() {
                     let key = [dialect.text(id), dialect.text(name), bigint(item).into()];
-                    self.batch.put(key.into_iter().chain(columns(dialect, value)).collect()).await?;
+                    self.batch
+                        .put(key.into_iter().chain(columns(dialect, value)).collect())
+                        .await?;
                 }
             }
         }

@@ -241,8 +241,14 @@ impl<'a> Reach<'a> {
         let mut stored = Stored::default();
         for row in self.db.rows(params.statement(sql)).await? {
             let flag = |column| row.get::<i16>(column).map(|flag| flag != 0);
-            let relation =
-                Relation { is_ancestor: flag(2)?, is_link: flag(3)?, is_enabled: flag(4)?, is_private: flag(5)?, crosses_private: flag(6)?, lineage_crosses_private: flag(7)? };
+            let relation = Relation {
+                is_ancestor: flag(2)?,
+                is_link: flag(3)?,
+                is_enabled: flag(4)?,
+                is_private: flag(5)?,
+                crosses_private: flag(6)?,
+                lineage_crosses_private: flag(7)?,
+            };
             stored.entry(row.text(0)?.into()).or_default().push((row.text(1)?.into(), relation));
         }
         stored.values_mut().for_each(|rows| rows.sort_unstable());

@@ -105,8 +105,9 @@ impl<'a> Tree<'a> {
         let with_relation = |source: &'a EntityId| {
             let is_enabled = || links.disabled_ancestors(source).next().is_none();
             let is_ancestor = ancestors.as_ref().is_none_or(|all| all.contains(source));
-            let [is_open, is_open_ancestor] =
-                open.as_ref().map_or([true; 2], |open| open.each_ref().map(|all| all.contains(source)));
+            let [is_open, is_open_ancestor] = open
+                .as_ref()
+                .map_or([true; 2], |open| open.each_ref().map(|all| all.contains(source)));
             let relation = Relation {
                 is_ancestor,
                 is_link: [&own.parents, &own.shared_with]

@@ -26,8 +26,11 @@ const CUSTOM_ROLES: Table =
 const MENTIONS: Table = Table { name: "iam_mentions", key: &["home", "name", "entity"], rest: &[] };
 const ENTITIES: Table = Table { name: "iam_entities", key: &["id"], rest: RECORD };
 const USERS: Table = Table { name: "iam_users", key: &["id"], rest: RECORD };
-const ASSIGNMENTS: Table =
-    Table { name: "iam_assignments", key: &["subject", "place", "role"], rest: &["ends_at", "attributes"] };
+const ASSIGNMENTS: Table = Table {
+    name: "iam_assignments",
+    key: &["subject", "place", "role"],
+    rest: &["ends_at", "attributes"],
+};
 
 pub(crate) struct Writer<'a> {
     db: Db<'a>,

@@ -12,7 +12,9 @@ use iam_store_sea::{Backup, SeaStore};
 
 use crate::server::Server;
 use crate::site::{PASSWORD, Site, from, settings, tokens};
-use crate::support::{NEVER, assert_refused, builder, connect, content, count, execute, fresh, may_view};
+use crate::support::{
+    NEVER, assert_refused, builder, connect, content, count, execute, fresh, may_view,
+};
 
 const TOO_NEW: &str = "this database needs a newer iam";
 /// The topic at which every release reads the catalogue again.
@@ -136,7 +138,8 @@ async fn a_backup_carries_conditions_attributes_and_privacy(server: &Server) {
     assert_eq!(count(copy.connection(), "iam_entity_attributes").await, 3);
     assert_eq!(count(copy.connection(), "iam_reach WHERE crosses_private = 1").await, 1);
     let iam = builder(&copy).build().await.unwrap();
-    for (size, entity, expected) in [(5, "org:1", true), (6, "org:1", false), (5, "team:1", false)] {
+    for (size, entity, expected) in [(5, "org:1", true), (6, "org:1", false), (5, "team:1", false)]
+    {
         let row = serde_json::json!({ "size": size });
         let target = iam_core::Target::entity(entity).with_resource(&row);
         assert_eq!(may_view(&iam, "ann", target).await, expected, "{size} in {entity}");

@@ -23,7 +23,8 @@ const VAULT: [&str; 4] = ["abroad", "mfa", "office", "recent"];
 
 /// The actions on the vault that a handler's `Caller` has.
 fn vault_actions(caller: &Access) -> String {
-    Vec::from_iter(VAULT.into_iter().filter(|action| caller.can(format!("vault:{action}")))).join(" ")
+    Vec::from_iter(VAULT.into_iter().filter(|action| caller.can(format!("vault:{action}"))))
+        .join(" ")
 }
 
 /// A test says in a header what the host's hook is to return.
@@ -46,7 +47,9 @@ pub(super) async fn axum(iam: Iam, other: Iam) -> Client {
     use axum::Router;
     use axum::extract::Path;
     use axum::routing::any;
-    use iam_axum::{Caller, IamLayer, require, require_member, require_role, require_signed_in, routes};
+    use iam_axum::{
+        Caller, IamLayer, require, require_member, require_role, require_signed_in, routes,
+    };
 
     let name = || any(async |caller: Caller| caller.user().to_string());
     let may_update = async |caller: Caller| caller.can("doc:update").to_string();
@@ -69,10 +72,19 @@ pub(super) async fn axum(iam: Iam, other: Iam) -> Client {
         )
         .route("/signed-in", any(async || "ran").layer(require_signed_in()))
         .route("/caller", name())
-        .route("/teams/{team}/docs/{pages}/{locked}", any(update).layer(require("doc:update").in_path("team").any_object()))
+        .route(
+            "/teams/{team}/docs/{pages}/{locked}",
+            any(update).layer(require("doc:update").in_path("team").any_object()),
+        )
         .route("/teams/{team}/strict", name().layer(require("doc:update").in_path("team")))
-        .route("/teams/{team}/member", name().layer(require_member("team").with_role("author").any_object()))
-        .route("/vault", any(async |caller: Caller| vault_actions(&caller)).layer(require("doc:view")));
+        .route(
+            "/teams/{team}/member",
+            name().layer(require_member("team").with_role("author").any_object()),
+        )
+        .route(
+            "/vault",
+            any(async |caller: Caller| vault_actions(&caller)).layer(require("doc:view")),
+        );
     let own = VAULT.into_iter().fold(own, |own, action| {
         own.route(&format!("/vault/{action}"), name().layer(require(format!("vault:{action}"))))
     });
@@ -93,12 +105,16 @@ pub(super) async fn axum(iam: Iam, other: Iam) -> Client {
 pub(super) async fn actix(iam: Iam, other: Iam) -> Client {
     use actix_web::web::{Path, scope, to};
     use actix_web::{App, HttpServer};
-    use iam_actix::{Caller, IamLayer, require, require_member, require_role, require_signed_in, routes};
+    use iam_actix::{
+        Caller, IamLayer, require, require_member, require_role, require_signed_in, routes,
+    };
 
     let layer = IamLayer::new(iam.clone())
         .identify(|request| request.headers().get("x-user")?.to_str().ok().map(String::from))
         .trust_proxies(["127.0.0.1".parse().unwrap()])
-        .context_from(|request| host_context(request.headers().get("x-context").map(AsRef::as_ref)));
+        .context_from(|request| {
+            host_context(request.headers().get("x-context").map(AsRef::as_ref))
+        });
     let update = async |caller: Caller, doc: Path<Doc>| {
         caller.require("doc:update", &*doc).await.map(|()| "ran")
     };
@@ -112,10 +128,19 @@ pub(super) async fn actix(iam: Iam, other: Iam) -> Client {
             .route("/both", name().wrap(require_signed_in()).wrap(require("doc:view")))
             .route("/signed-in", to(async || "ran").wrap(require_signed_in()))
             .route("/caller", name())
-            .route("/teams/{team}/docs/{pages}/{locked}", to(update).wrap(require("doc:update").any_object().in_path("team")))
+            .route(
+                "/teams/{team}/docs/{pages}/{locked}",
+                to(update).wrap(require("doc:update").any_object().in_path("team")),
+            )
             .route("/teams/{team}/strict", name().wrap(require("doc:update").in_path("team")))
-            .route("/teams/{team}/member", name().wrap(require_member("team").with_role("author").any_object()))
-            .route("/vault", to(async |caller: Caller| vault_actions(&caller)).wrap(require("doc:view")));
+            .route(
+                "/teams/{team}/member",
+                name().wrap(require_member("team").with_role("author").any_object()),
+            )
+            .route(
+                "/vault",
+                to(async |caller: Caller| vault_actions(&caller)).wrap(require("doc:view")),
+            );
         let own = VAULT.into_iter().fold(own, |own, action| {
             own.route(&format!("/vault/{action}"), name().wrap(require(format!("vault:{action}"))))
         });

@@ -41,7 +41,8 @@ fn patch(visitor: &Visitor, path: &str, body: Value, status: u16) -> Value {
 /// Each `[[test]]` of the policy: its user, its target as `/check` takes it, and its decisions.
 fn cases() -> Vec<(String, Value, Vec<(String, bool)>)> {
     let policy: Value = toml::from_str(WORKSPACE).unwrap();
-    let texts = |list: &Value| -> Vec<String> { serde_json::from_value(list.clone()).unwrap_or_default() };
+    let texts =
+        |list: &Value| -> Vec<String> { serde_json::from_value(list.clone()).unwrap_or_default() };
     let case = |test: &Value| {
         let mut target = json!({ "entity": test["in"] });
         for field in ["under", "any_object", "resource", "context"] {
@@ -50,9 +51,10 @@ fn cases() -> Vec<(String, Value, Vec<(String, bool)>)> {
         for name in texts(&test["absent"]) {
             target["resource"][name.trim_start_matches("resource.")] = Value::Null;
         }
-        let decisions = [("allow", true), ("deny", false)]
-            .into_iter()
-            .flat_map(|(key, is_allowed)| texts(&test[key]).into_iter().map(move |name| (name, is_allowed)));
+        let decisions =
+            [("allow", true), ("deny", false)].into_iter().flat_map(|(key, is_allowed)| {
+                texts(&test[key]).into_iter().map(move |name| (name, is_allowed))
+            });
         (test["user"].as_str().unwrap().to_owned(), target, decisions.collect())
     };
     policy["test"].as_array().unwrap().iter().map(case).collect()
@@ -62,7 +64,8 @@ pub(super) fn a_callers_own_checks_give_the_policys_answers(host: &Host) {
     let user = open(host);
     for (name, mut target, decisions) in cases() {
         let address = target["context"].take()["ip"].take();
-        let caller = user(&name).with(format!("X-Forwarded-For: {}", address.as_str().unwrap_or("::1")));
+        let caller =
+            user(&name).with(format!("X-Forwarded-For: {}", address.as_str().unwrap_or("::1")));
         let given = target.as_object().unwrap().iter().filter(|(_, value)| !value.is_null());
         let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
         let query = form_urlencoded::Serializer::new(String::new())
@@ -71,15 +74,22 @@ pub(super) fn a_callers_own_checks_give_the_policys_answers(host: &Host) {
         let map = caller.get(&format!("/api/me/permissions?{query}"));
         for (permission, is_allowed) in decisions {
             let (resource, action) = permission.split_once(':').unwrap();
-            let is_listed = map[resource].as_array().is_some_and(|all| all.contains(&json!(action)));
+            let is_listed =
+                map[resource].as_array().is_some_and(|all| all.contains(&json!(action)));
             target["permission"] = permission.into();
             let checked = caller.post("/api/check", target.clone(), 200);
-            assert_eq!((&checked["allowed"], is_listed), (&json!(is_allowed), is_allowed), "{name}: {target}");
+            assert_eq!(
+                (&checked["allowed"], is_listed),
+                (&json!(is_allowed), is_allowed),
+                "{name}: {target}"
+            );
         }
     }
 
     let mut question = json!({ "permission": "issue:update", "entity": "project:site" });
-    let denial = |name: &str, question: &Value| user(name).post("/api/check", question.clone(), 200)["denial"].take();
+    let denial = |name: &str, question: &Value| {
+        user(name).post("/api/check", question.clone(), 200)["denial"].take()
+    };
     assert_eq!(denial("boss", &question)["not_supplied"], json!(["resource.locked"]));
     question["resource"] = json!({ "locked": true });
     assert_eq!(denial("boss", &question)["message"], "This issue is locked.");
@@ -88,15 +98,22 @@ pub(super) fn a_callers_own_checks_give_the_policys_answers(host: &Host) {
     question["resource"] = json!({ "locked": "no" });
     let refusal = user("boss").post("/api/check", question, 422);
     assert!(refusal["detail"].as_str().unwrap().contains("locked"), "{refusal}");
-    for (query, field) in [("under=project:site", "under"), ("entity=doc:1&under=site", "under"), ("resource=7", "resource")] {
-        let refusal = user("boss").call(&format!("GET /api/me/permissions?{query}"), Value::Null, 422);
+    for (query, field) in [
+        ("under=project:site", "under"),
+        ("entity=doc:1&under=site", "under"),
+        ("resource=7", "resource"),
+    ] {
+        let refusal =
+            user("boss").call(&format!("GET /api/me/permissions?{query}"), Value::Null, 422);
         assert_eq!(refusal["errors"][0]["field"], field);
     }
 }
 
 pub(super) fn authzen_gives_the_policys_answers_in_every_form(host: &Host) {
     let gateway = open(host)("root");
-    let ask = |path: &str, question: &Value| gateway.post(&format!("/api/access/v1/{path}"), question.clone(), 200);
+    let ask = |path: &str, question: &Value| {
+        gateway.post(&format!("/api/access/v1/{path}"), question.clone(), 200)
+    };
     let (mut batch, mut expected) = (Vec::new(), Vec::new());
     for (user, target, decisions) in cases() {
         let Some((kind, id)) = target["entity"].as_str().unwrap().split_once(':') else { continue };
@@ -128,7 +145,10 @@ pub(super) fn authzen_gives_the_policys_answers_in_every_form(host: &Host) {
         }
     }
     assert!(batch.len() > 30);
-    assert_eq!(each(&ask("evaluations", &json!({ "evaluations": batch }))["evaluations"], "decision"), json!(expected));
+    assert_eq!(
+        each(&ask("evaluations", &json!({ "evaluations": batch }))["evaluations"], "decision"),
+        json!(expected)
+    );
 
     let mut question = json!({
         "subject": { "type": "user", "id": "boss" }, "action": { "name": "report:view" },
@@ -147,7 +167,11 @@ pub(super) fn a_search_for_subjects_leaves_out_the_exceptions(host: &Host) {
     let gateway = open(host)("root");
     host.run(host.iam.system().assign(Subject::Everyone, "public", Place::System));
     for user in ["a", "b", "c", "zed"] {
-        gateway.post("/api/users", json!({ "id": user, "attributes": { "employee": user == "b" } }), 201);
+        gateway.post(
+            "/api/users",
+            json!({ "id": user, "attributes": { "employee": user == "b" } }),
+            201,
+        );
     }
     for limit in [1, 2, 1000] {
         let mut question = json!({
@@ -160,7 +184,11 @@ pub(super) fn a_search_for_subjects_leaves_out_the_exceptions(host: &Host) {
             found.extend(each(&page["results"], "id").as_array().unwrap().clone());
             question["page"]["token"] = page["page"]["next_token"].clone();
         }
-        assert_eq!(found, ["b", "boss", "engineer", "lawyer", "lead", "root", "visitor"], "{limit}");
+        assert_eq!(
+            found,
+            ["b", "boss", "engineer", "lawyer", "lead", "root", "visitor"],
+            "{limit}"
+        );
     }
 }
 
@@ -185,13 +213,21 @@ pub(super) fn a_client_that_knows_no_conditions_keeps_those_of_a_role(host: &Hos
         ("PUT /permissions/issue:update", json!({ "always": false, "own": false, "within": [] })),
     ] {
         let role = change(request, body);
-        assert_eq!([&role["when"], &role["permissions"], &role["sees_private"]], [&when, &json!([]), &json!(true)], "{request}");
+        assert_eq!(
+            [&role["when"], &role["permissions"], &role["sees_private"]],
+            [&when, &json!([]), &json!(true)],
+            "{request}"
+        );
     }
 
     let grants = format!("/api{path}/permissions");
-    let added = boss.post(&grants, json!({ "permission": "issue:delete", "when": "assigned" }), 201);
+    let added =
+        boss.post(&grants, json!({ "permission": "issue:delete", "when": "assigned" }), 201);
     assert_eq!([&added["always"], &added["when"]], [&json!(false), &json!("assigned")]);
-    assert_eq!(each(&boss.get(&grants)["items"], "permission"), json!(["issue:delete", "issue:update"]));
+    assert_eq!(
+        each(&boss.get(&grants)["items"], "permission"),
+        json!(["issue:delete", "issue:update"])
+    );
     let role = change("PUT /permissions/issue:delete", json!({ "when": null }));
     assert_eq!([&role["when"], &role["permissions"]], [&when, &json!(["issue:delete"])]);
     let role = change("PATCH ", json!({ "when": {}, "sees_private": false }));
@@ -204,22 +240,48 @@ pub(super) fn attributes_stay_unless_a_request_names_them(host: &Host) {
     let again = json!({ "user": "lead", "role": "approver", "entity": "org:acme" });
     let limit = json!({ "limit": 500 });
     assert_eq!(root.post("/api/entity-members", again, 201)["attributes"], limit);
-    assert_eq!(patch(&root, lead, json!({ "until": "2031-01-01T00:00:00Z" }), 200)["attributes"], limit);
+    assert_eq!(
+        patch(&root, lead, json!({ "until": "2031-01-01T00:00:00Z" }), 200)["attributes"],
+        limit
+    );
     patch(&root, lead, json!({ "attributes": { "limit": "all" } }), 422);
-    assert_eq!(patch(&root, lead, json!({ "attributes": { "limit": null } }), 200)["attributes"], json!({}));
+    assert_eq!(
+        patch(&root, lead, json!({ "attributes": { "limit": null } }), 200)["attributes"],
+        json!({})
+    );
     let new = json!({ "role": "approver", "entity": "org:acme", "attributes": limit });
     assert_eq!(root.post("/api/users/engineer/roles", new, 201)["attributes"], limit);
 
     let employee = json!({ "employee": true });
-    assert_eq!(patch(&root, "/users/contractor", json!({ "attributes": employee }), 200)["attributes"], employee);
-    assert_eq!(patch(&root, "/users/contractor", json!({ "status": "suspended" }), 200)["attributes"], employee);
-    let both = patch(&root, "/users/contractor", json!({ "status": "active", "attributes": employee }), 422);
+    assert_eq!(
+        patch(&root, "/users/contractor", json!({ "attributes": employee }), 200)["attributes"],
+        employee
+    );
+    assert_eq!(
+        patch(&root, "/users/contractor", json!({ "status": "suspended" }), 200)["attributes"],
+        employee
+    );
+    let both = patch(
+        &root,
+        "/users/contractor",
+        json!({ "status": "active", "attributes": employee }),
+        422,
+    );
     assert_eq!(both["errors"][0]["field"], "attributes");
 
-    assert_eq!(patch(&root, "/entities/project:merger", json!({ "name": "Deal" }), 200)["private"], true);
-    assert_eq!(patch(&root, "/entities/project:merger", json!({ "private": false }), 200)["private"], false);
+    assert_eq!(
+        patch(&root, "/entities/project:merger", json!({ "name": "Deal" }), 200)["private"],
+        true
+    );
+    assert_eq!(
+        patch(&root, "/entities/project:merger", json!({ "private": false }), 200)["private"],
+        false
+    );
     let acme = patch(&root, "/entities/org:acme", json!({ "attributes": { "code": "A" } }), 200);
-    assert_eq!([&acme["attributes"], &acme["declared_attributes"]], [&json!({ "code": "A" }), &json!({ "plan": "enterprise" })]);
+    assert_eq!(
+        [&acme["attributes"], &acme["declared_attributes"]],
+        [&json!({ "code": "A" }), &json!({ "plan": "enterprise" })]
+    );
 }
 
 pub(super) fn a_tenant_sets_only_the_attributes_that_are_open_to_it(host: &Host) {
@@ -229,15 +291,24 @@ pub(super) fn a_tenant_sets_only_the_attributes_that_are_open_to_it(host: &Host)
         patch(&boss, acme, json!({ field: { "plan": "free" } }), 403);
         let networks = json!([format!("192.0.2.0/{}", field.len())]);
         let changed = patch(&boss, acme, json!({ field: { "networks": networks } }), 200);
-        assert_eq!(changed["declared_attributes"], json!({ "plan": "enterprise", "networks": networks }));
+        assert_eq!(
+            changed["declared_attributes"],
+            json!({ "plan": "enterprise", "networks": networks })
+        );
     }
-    assert_eq!(patch(&boss, acme, json!({ "attributes": { "code": 7 } }), 422)["errors"][0]["field"], "attributes");
+    assert_eq!(
+        patch(&boss, acme, json!({ "attributes": { "code": 7 } }), 422)["errors"][0]["field"],
+        "attributes"
+    );
     patch(&boss, "/users/engineer", json!({ "attributes": { "employee": false } }), 403);
 
     // The tenant writes a free attribute, whose name a later policy declares.
     let (site, tier) = ("/entities/project:site", json!({ "tier": "gold" }));
     patch(&boss, site, json!({ "attributes": tier }), 200);
-    let later = POLICY.replace("[entity_types.project]", "[entity_types.project]\nattributes = { tier = 'string' }");
+    let later = POLICY.replace(
+        "[entity_types.project]",
+        "[entity_types.project]\nattributes = { tier = 'string' }",
+    );
     host.run(host.iam.system().apply(&[Source::from(later.as_str())]));
     for caller in [&boss, &root] {
         let echoed = patch(caller, site, json!({ "attributes": tier, "name": "Site" }), 200);
@@ -251,7 +322,10 @@ pub(super) fn a_tenant_sets_only_the_attributes_that_are_open_to_it(host: &Host)
 pub(super) fn the_rules_and_declarations_are_listed(host: &Host) {
     let boss = open(host)("boss");
     let names = |path: &str| each(&boss.get(path)["items"], "name");
-    assert_eq!(boss.get("/api/conditions")["items"][0]["description"], "Only issues that are assigned to them");
+    assert_eq!(
+        boss.get("/api/conditions")["items"][0]["description"],
+        "Only issues that are assigned to them"
+    );
     assert_eq!(names("/api/conditions?permission=issue:update"), json!(["assigned"]));
     assert_eq!(names("/api/conditions?permission=doc:update"), json!([]));
     assert_eq!(names("/api/deny-rules?permission=issue:update"), json!(["blocked", "locked"]));
@@ -263,7 +337,10 @@ pub(super) fn the_rules_and_declarations_are_listed(host: &Host) {
     );
     assert_eq!(boss.get("/api/resources/issue")["attributes"]["watchers"], "list<string>");
     let org = boss.get("/api/entity-types/org");
-    assert_eq!([&org["attributes"]["plan"], &org["tenant_editable"]], [&json!("string"), &json!(["networks"])]);
+    assert_eq!(
+        [&org["attributes"]["plan"], &org["tenant_editable"]],
+        [&json!("string"), &json!(["networks"])]
+    );
 }
 
 pub(super) fn a_tenant_finds_and_ends_its_own_shares(host: &Host) {
@@ -274,7 +351,10 @@ pub(super) fn a_tenant_finds_and_ends_its_own_shares(host: &Host) {
     host.run(system.share(Target::entity("doc:18").under("project:merger"), "engineer", "reader"));
     let shared = |name: &str| each(&user(name).get("/api/shared-objects")["items"], "id");
     assert_eq!([shared("boss"), shared("rival")], [json!(["doc:18"]), json!([])]);
-    assert_eq!(patch(&user("root"), "/entities/doc:18", json!({ "name": "Terms" }), 200)["object"], true);
+    assert_eq!(
+        patch(&user("root"), "/entities/doc:18", json!({ "name": "Terms" }), 200)["object"],
+        true
+    );
 
     let share = user("boss").get("/api/entity-members?entity=doc:18")["items"][0]["id"].take();
     let end = format!("DELETE /api/entity-members/{}", share.as_str().unwrap());

@@ -35,7 +35,8 @@ fn actions(visitor: &Visitor) -> Vec<&'static str> {
         assert!([200, 403].contains(&reply.status), "{reply:?}");
         reply.status == 200
     };
-    let admitted = Vec::from_iter(["abroad", "mfa", "office", "recent"].into_iter().filter(is_admitted));
+    let admitted =
+        Vec::from_iter(["abroad", "mfa", "office", "recent"].into_iter().filter(is_admitted));
     assert_eq!(visitor.send("GET /vault", "").body, admitted.join(" "));
     for query in ["", "?entity=*"] {
         let listed = visitor.get(&format!("/api/me/permissions{query}"))["vault"].take();
@@ -87,7 +88,10 @@ pub(super) fn the_hook_speaks_for_the_sign_in_only_of_its_own_users(host: &Host)
 
     let now = host.clock.now();
     let all = json!({ "country": "NZ", "ip": "192.0.2.7", "mfa": true, "authenticated_at": now });
-    assert_eq!(actions(&with_context(&by_hook, all.clone())), ["abroad", "mfa", "office", "recent"]);
+    assert_eq!(
+        actions(&with_context(&by_hook, all.clone())),
+        ["abroad", "mfa", "office", "recent"]
+    );
     assert_eq!(actions(&with_context(&pat, all)), ["abroad", "office"]);
 
     let mistaken = with_context(&pat, json!({ "country": 64 })).send("GET /vault/abroad", "");
@@ -106,7 +110,11 @@ pub(super) fn the_address_counts_as_far_as_the_proxies_are_trusted(host: &Host) 
         ("192.0.2.7, 198.51.100.7", [403, 403, 403, 403]),
     ] {
         let pat = pat.with(format!("X-Forwarded-For: {hops}"));
-        assert_eq!(paths.map(|path| pat.send(&format!("GET {path}"), "").status), expected, "{hops}");
+        assert_eq!(
+            paths.map(|path| pat.send(&format!("GET {path}"), "").status),
+            expected,
+            "{hops}"
+        );
     }
 }
 
@@ -114,7 +122,8 @@ pub(super) fn a_client_cannot_set_what_the_server_knows(host: &Host) {
     let pat = host.pat();
     host.clock.advance(Duration::from_mins(5));
     let now = host.clock.now();
-    let context = json!({ "country": "NZ", "ip": "192.0.2.7", "mfa": true, "authenticated_at": now });
+    let context =
+        json!({ "country": "NZ", "ip": "192.0.2.7", "mfa": true, "authenticated_at": now });
     let allowed = |visitor: &Visitor| {
         ["abroad", "mfa", "office", "recent"].map(|action| {
             let question = json!({ "permission": format!("vault:{action}"), "context": context });
@@ -128,7 +137,10 @@ pub(super) fn a_client_cannot_set_what_the_server_knows(host: &Host) {
 pub(super) fn a_guard_asks_about_any_object_and_the_handler_about_the_row(host: &Host) {
     let (author, stranger) = (host.user("ann", &[("author", "team:a")]), host.user("bob", &[]));
     let detail = |visitor: &Visitor, path: &str| {
-        visitor.call(&format!("GET {path}"), Value::Null, 403)["detail"].as_str().unwrap().to_owned()
+        visitor.call(&format!("GET {path}"), Value::Null, 403)["detail"]
+            .as_str()
+            .unwrap()
+            .to_owned()
     };
     assert_eq!(author.send("GET /teams/a/docs/9/false", "").body, "ran");
     let locked = author.call("GET /teams/a/docs/9/true", Value::Null, 403);

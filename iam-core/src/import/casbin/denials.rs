@@ -165,7 +165,7 @@ impl Converter<'_> {
         let is_user = || format!("user.id == {}", string(subject));
         Some(match domain {
             Some(_) => self.marker_test(entry),
-            None if subject == EVERYONE => return None,
+            None if *subject == EVERYONE => return None,
             None if !self.holders.is_role(subject) => is_user(),
             // The user of that name matches in domains that do not have the role, too.
             None if self.model.domain.is_some() => {

@@ -83,7 +83,7 @@ fn context_attributes(rules: &Rules) -> String {
 fn deny_rules(model: &Model, denials: &Denials) -> impl Iterator<Item = String> {
     let home = if model.domain.is_some() { "entity_types.domain." } else { "" };
     let markers = denials.markers.iter().map(move |((subject, domain), name)| {
-        let subject = if subject == EVERYONE { "everyone" } else { subject };
+        let subject = if *subject == EVERYONE { "everyone" } else { subject };
         let place = domain.as_ref().map(|domain| format!(" in {domain}")).unwrap_or_default();
         let description = quote(&format!("Stands for {subject}{place} in deny rules"));
         format!("[{home}roles.{name}]\ndescription = {description}\n")

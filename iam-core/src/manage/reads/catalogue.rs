@@ -6,7 +6,8 @@ use super::Search;
 use crate::decide::{Catalogue, Condition, Snapshot};
 use crate::manage::Manager;
 use crate::model::{
-    EntityId, EntityType, Facts, Name, Place, Resource, Role, RoleHome, RoleKey, Scope, required,
+    DenyRule, EntityId, EntityType, Facts, Name, NamedCondition, Place, Resource, Role, RoleHome,
+    RoleKey, Scope, required,
 };
 use crate::page::Batch;
 use crate::store::RoleFilter;
@@ -98,7 +99,53 @@ impl Manager<'_> {
         page.of(found.cloned(), |entity_type| entity_type.name.clone())
     }
 
-    async fn catalogue(self) -> Result<Arc<Catalogue>> {
+    /// Named conditions, by name: all, or [those for a permission](Catalogue::conditions_for). It filters
+    /// by the text.
+    ///
+    /// # Errors
+    /// [`ErrorKind::UndeclaredPermission`] if the permission is not declared.
+    pub async fn conditions(
+        self,
+        permission: Option<&str>,
+        search: &Search,
+        page: PageRequest,
+    ) -> Result<Page<NamedCondition>> {
+        let catalogue = self.catalogue().await?;
+        let mut found = match permission {
+            Some(permission) => {
+                Vec::from_iter(catalogue.conditions_for(&catalogue.scope(permission)?.permission))
+            }
+            None => catalogue.conditions().collect(),
+        };
+        found.retain(|each| search.finds([Some(each.name.as_str()), each.description()]));
+        page.of(found.into_iter().cloned(), |named| named.name.clone())
+    }
+
+    /// Deny rules, by name: all, or those that can take a permission away. It filters by the text.
+    ///
+    /// # Errors
+    /// [`ErrorKind::UndeclaredPermission`] if the permission is not declared.
+    pub async fn deny_rules(
+        self,
+        permission: Option<&str>,
+        search: &Search,
+        page: PageRequest,
+    ) -> Result<Page<DenyRule>> {
+        let catalogue = self.catalogue().await?;
+        let mut found = match permission {
+            Some(permission) => {
+                Vec::from_iter(catalogue.deny_rules_for(&catalogue.scope(permission)?.permission))
+            }
+            None => catalogue.deny_rules().collect(),
+        };
+        found.retain(|each| search.finds([Some(each.name.as_str()), each.message()]));
+        found.sort_by_key(|rule| &rule.name);
+        page.of(found.into_iter().cloned(), |rule| rule.name.clone())
+    }
+
+    /// The whole catalogue. It has the system roles, which a tenant's administrator is not to be shown.
+    #[doc(hidden)]
+    pub async fn catalogue(self) -> Result<Arc<Catalogue>> {
         self.read_scope(required::SEE_CATALOGUE).await?;
         Ok(self.latest_catalogue().await?.0)
     }

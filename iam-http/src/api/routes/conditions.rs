@@ -64,7 +64,9 @@ pub(in crate::api) async fn list(
     Query(paging): Query<Paging>,
     Query(ForPermission { permission }): Query<ForPermission>,
 ) -> Listed<ConditionView> {
-    listed(call.manager()?.conditions(permission.as_deref(), &paging.search(), paging.page()?).await?)
+    listed(
+        call.manager()?.conditions(permission.as_deref(), &paging.search(), paging.page()?).await?,
+    )
 }
 
 pub(in crate::api) async fn deny_rules(
@@ -72,7 +74,9 @@ pub(in crate::api) async fn deny_rules(
     Query(paging): Query<Paging>,
     Query(ForPermission { permission }): Query<ForPermission>,
 ) -> Listed<DenyRuleView> {
-    listed(call.manager()?.deny_rules(permission.as_deref(), &paging.search(), paging.page()?).await?)
+    listed(
+        call.manager()?.deny_rules(permission.as_deref(), &paging.search(), paging.page()?).await?,
+    )
 }
 
 /// The type of each declared attribute. Those of resources and entities are with their definitions.

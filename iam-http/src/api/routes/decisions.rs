@@ -75,7 +75,8 @@ fn locate<'a>(
 
 /// Leaves out what the server knows of the request, so that the answer is the one a guard gives.
 fn client_context(call: &Call, mut given: Object) -> Value {
-    let is_known = |name: &str| call.context.attributes().is_some_and(|own| own.get(name).is_some());
+    let is_known =
+        |name: &str| call.context.attributes().is_some_and(|own| own.get(name).is_some());
     given.retain(|name, _| !FILLED_IN.contains(&name.as_str()) && !is_known(name));
     given.into()
 }
@@ -125,7 +126,8 @@ pub(in crate::api) async fn check(
 ) -> Reply<Json<Checked>> {
     let (access, owner) = about.access(&call).await?;
     let decision = access.check(&permission, owner.as_deref()).map_err(|error| {
-        let field = if error.kind() == iam_core::ErrorKind::Invalid { "resource" } else { "permission" };
+        let field =
+            if error.kind() == iam_core::ErrorKind::Invalid { "resource" } else { "permission" };
         Refusal::invalid_field(field, &error.to_string())
     })?;
     Ok(Json(Checked {

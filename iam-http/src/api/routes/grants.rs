@@ -158,7 +158,8 @@ impl GrantConditions {
                 role.within().get(permission).map_or_else(|| more.clone(), |old| old | more)
             });
             let role = maybe(role.with_own(own), is_always.then_some(permission), Role::granting);
-            let role = maybe(role, when.as_ref(), |role, when| role.granting_when(permission, when));
+            let role =
+                maybe(role, when.as_ref(), |role, when| role.granting_when(permission, when));
             maybe(role, within, |role, entities| role.granting_within(permission, entities))
         })
     }
@@ -211,7 +212,8 @@ pub(in crate::api) async fn replace(
     // A client that does not know `when` must neither drop it nor get an unconditional grant. If
     // the role changes after this read, `version` refuses the write.
     let old = call.system_manager().role(&key).await?.filter(|role| role.version() == version);
-    let add = conditions.adding(&permission, old.as_ref().and_then(|old| old.when().get(&permission)))?;
+    let add =
+        conditions.adding(&permission, old.as_ref().and_then(|old| old.when().get(&permission)))?;
     call.manager()?.replace_role(&key, &version, |role| add(role.without(&permission))).await?;
     one(call.system_manager().role(&key).await?, &permission)
 }

@@ -152,10 +152,13 @@ async fn assign_to(
         group => group,
     };
     let key = AssignmentKey::new(subject, role, place(entity));
-    let (assignment, manager) = (Assignment::new(key.clone(), until.map(Into::into)), call.manager()?);
+    let (assignment, manager) =
+        (Assignment::new(key.clone(), until.map(Into::into)), call.manager()?);
     match attributes {
         Some(values) => {
-            manager.assign_replacing(&with_each(assignment, &values, Assignment::with_attribute)).await?
+            manager
+                .assign_replacing(&with_each(assignment, &values, Assignment::with_attribute))
+                .await?
         }
         None => manager.assign_keeping_attributes(&assignment).await?,
     };

@@ -136,7 +136,8 @@ fn changed(old: &Role, grants: &RoleGrants, fields: &RoleFields) -> Role {
     let role =
         within.iter().fold(role, |role, (name, entities)| role.granting_within(name, entities));
     let when = grants.when.as_ref().unwrap_or(old.when());
-    let role = when.iter().fold(role, |role, (name, condition)| role.granting_when(name, condition));
+    let role =
+        when.iter().fold(role, |role, (name, condition)| role.granting_when(name, condition));
     maybe(role, fields.description.over(old.description()), Role::with_description)
 }
 

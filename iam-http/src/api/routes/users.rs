@@ -138,7 +138,8 @@ pub(in crate::api) async fn update(
         let status =
             is_suspended.map(|is| if is { UserStatus::Suspended } else { UserStatus::Active });
         let change = |old| {
-            let user = maybe(maybe(old, email.as_ref(), User::with_email), status, User::with_status);
+            let user =
+                maybe(maybe(old, email.as_ref(), User::with_email), status, User::with_status);
             with_each(user, &attributes, User::with_attribute)
         };
         call.manager()?.update_user(&user, change).await?;

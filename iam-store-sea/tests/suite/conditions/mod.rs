@@ -25,7 +25,14 @@ on_all_databases!(
     a_value_that_no_longer_fits_its_declaration_is_unknown,
 );
 
-on_database!(an_enum_is_text_and_nan_is_unknown, postgres, Postgres, ignore = "needs IAM_TEST_POSTGRES");
+mod an_enum_is_text_and_nan_is_unknown {
+    on_database!(
+        an_enum_is_text_and_nan_is_unknown,
+        postgres,
+        Postgres,
+        ignore = "needs IAM_TEST_POSTGRES"
+    );
+}
 
 const CATALOGUE: &str = r#"
     resources.doc.attributes = { title = "string", size = "int" }
@@ -37,11 +44,16 @@ const CATALOGUE: &str = r#"
 "#;
 
 /// The ids of the rows that a condition selects.
-async fn selected(db: &DatabaseConnection, table: &'static str, condition: impl Into<Condition>) -> Vec<i32> {
+async fn selected(
+    db: &DatabaseConnection,
+    table: &'static str,
+    condition: impl Into<Condition>,
+) -> Vec<i32> {
     let mut select = Query::select();
     select.column("id").from(table).cond_where(condition.into()).order_by("id", Order::Asc);
     let rows = db.query_all(&select).await;
-    let rows = rows.unwrap_or_else(|error| panic!("{}\n{error}", db.get_database_backend().build(&select)));
+    let rows = rows
+        .unwrap_or_else(|error| panic!("{}\n{error}", db.get_database_backend().build(&select)));
     rows.iter().map(|row| row.try_get_by_index(0).unwrap()).collect()
 }
 
@@ -67,7 +79,8 @@ impl Site {
     }
 
     fn filter<'a>(&'a self, user: &'a str, permission: &str) -> VisibleBuilder<'a> {
-        let filter = self.iam.visible(user, permission).entity("org", IdColumn::integer("doc", "id"));
+        let filter =
+            self.iam.visible(user, permission).entity("org", IdColumn::integer("doc", "id"));
         filter
             .attribute("title", AttributeColumn::new("doc", "title"))
             .attribute("size", AttributeColumn::new("doc", "size"))
@@ -89,16 +102,22 @@ fn reader_when(condition: &str) -> String {
 const SIZES: [(Option<&str>, Option<i64>); 3] = [(None, Some(1)), (None, Some(9)), (None, None)];
 
 async fn a_null_column_is_absent_and_a_missing_column_is_an_error(server: &Server) {
-    let site = Site::new(server, &reader_when("!has(resource.size) || resource.size != 9"), &SIZES).await;
+    let site =
+        Site::new(server, &reader_when("!has(resource.size) || resource.size != 9"), &SIZES).await;
     assert_eq!(site.seen_by("ann", "doc:view").await, [1, 3]);
     for (row, expected) in [(json!({ "size": null }), true), (json!({}), false)] {
-        let decision = site.iam.check("ann", "doc:view", Target::system().with_resource(&row)).await;
+        let decision =
+            site.iam.check("ann", "doc:view", Target::system().with_resource(&row)).await;
         assert_eq!(decision.unwrap().is_allowed(), expected);
     }
     // Not only for the users whose roles have the condition.
     for user in ["ann", "root", "nobody"] {
         let refused = site.iam.visible(user, "doc:view").await;
-        assert_refused(refused, ErrorKind::Invalid, "`resource.size`, and the filter has no column");
+        assert_refused(
+            refused,
+            ErrorKind::Invalid,
+            "`resource.size`, and the filter has no column",
+        );
     }
     assert_eq!(site.ids(site.iam.visible("root", "doc:update")).await, [1, 2, 3]);
 }
@@ -112,14 +131,17 @@ async fn has_tests_the_column_and_no_grant_means_no_row(server: &Server) {
     "#;
     let site = Site::new(server, rules, &SIZES).await;
     assert_eq!(site.seen_by("ann", "doc:view").await, [1, 2]);
-    for (user, permission) in [("ann", "doc:update"), ("ann", "doc:delete"), ("nobody", "doc:view")] {
+    for (user, permission) in [("ann", "doc:update"), ("ann", "doc:delete"), ("nobody", "doc:view")]
+    {
         assert_eq!(site.seen_by(user, permission).await, [0; 0], "{user} {permission}");
     }
 }
 
 async fn a_prefix_test_has_no_wildcards_and_keeps_case(server: &Server) {
-    let titles = ["ab", "Ab", "a%b", "a_b", "a\\b", "a b", "", "äb"].map(|title| (Some(title), None));
-    let site = Site::new(server, &reader_when("resource.title.startsWith(context.prefix)"), &titles).await;
+    let titles =
+        ["ab", "Ab", "a%b", "a_b", "a\\b", "a b", "", "äb"].map(|title| (Some(title), None));
+    let site =
+        Site::new(server, &reader_when("resource.title.startsWith(context.prefix)"), &titles).await;
     for (prefix, expected) in [
         ("a", &[1, 3, 4, 5, 6][..]),
         ("A", &[2]),
@@ -163,11 +185,14 @@ async fn a_network_is_tested_in_rust_or_refused(server: &Server) {
 }
 
 async fn the_longest_and_the_deepest_condition_have_sql(server: &Server) {
-    let tests = (0..iam_core::limits::CONDITION_TESTS).map(|size| format!("resource.size == {}", size + 2));
-    let deep = (0..30).fold("has(org.networks) || resource.size == 1".to_owned(), |inner, level| {
-        format!("resource.size < {} && (resource.size < -{level} || {inner})", 99 - level)
-    });
-    let rules = reader_when(&Vec::from_iter(tests).join(" || ")) + &format!("roles.reader.when.'doc:update' = '{deep}'");
+    let tests =
+        (0..iam_core::limits::CONDITION_TESTS).map(|size| format!("resource.size == {}", size + 2));
+    let deep =
+        (0..30).fold("has(org.networks) || resource.size == 1".to_owned(), |inner, level| {
+            format!("resource.size < {} && (resource.size < -{level} || {inner})", 99 - level)
+        });
+    let rules = reader_when(&Vec::from_iter(tests).join(" || "))
+        + &format!("roles.reader.when.'doc:update' = '{deep}'");
     let site = Site::new(server, &rules, &SIZES).await;
     assert_eq!(site.seen_by("ann", "doc:view").await, [2]);
     assert_eq!(site.seen_by("ann", "doc:update").await, [1]);
@@ -177,13 +202,21 @@ async fn each_assignment_brings_its_own_limit(server: &Server) {
     let rules = "roles.reader = {}\nentity_types.org.roles.approver.when.'doc:view' = 'resource.size <= assignment.limit'";
     let site = Site::new(server, rules, &[(None, Some(200)); 300]).await;
     let assign = async |orgs: std::ops::RangeInclusive<i32>| {
-        let table = |org| format!("[[assign]]\nuser = 'ann'\nrole = 'approver'\nin = 'org:{org}'\nattributes.limit = {org}\n");
+        let table = |org| {
+            format!(
+                "[[assign]]\nuser = 'ann'\nrole = 'approver'\nin = 'org:{org}'\nattributes.limit = {org}\n"
+            )
+        };
         site.iam.system().import(&[String::from_iter(orgs.map(table)).into()]).await.unwrap();
     };
     assign(1..=256).await;
     assert_eq!(site.seen_by("ann", "doc:view").await, Vec::from_iter(200..=256));
     assign(257..=257).await;
-    assert_refused(site.filter("ann", "doc:view").await, ErrorKind::TooLarge, "257 different conditions");
+    assert_refused(
+        site.filter("ann", "doc:view").await,
+        ErrorKind::TooLarge,
+        "257 different conditions",
+    );
 }
 
 async fn a_value_that_no_longer_fits_its_declaration_is_unknown(server: &Server) {
@@ -214,11 +247,17 @@ async fn an_enum_is_text_and_nan_is_unknown(server: &Server) {
     let db = site.store.connection();
     execute(db, "CREATE TYPE state AS ENUM ('open', 'done')").await;
     execute(db, "CREATE TABLE task (id INTEGER, state state, score DOUBLE PRECISION)").await;
-    execute(db, "INSERT INTO task VALUES (1, 'open', 'NaN'), (2, 'done', 1), (3, NULL, 'Infinity')").await;
+    execute(
+        db,
+        "INSERT INTO task VALUES (1, 'open', 'NaN'), (2, 'done', 1), (3, NULL, 'Infinity')",
+    )
+    .await;
     for (permission, expected) in [("task:view", [1]), ("task:update", [2])] {
-        let filter = ["state", "score"].into_iter().fold(site.iam.visible("ann", permission), |filter, name| {
-            filter.attribute(name, AttributeColumn::new("task", name))
-        });
+        let filter = ["state", "score"]
+            .into_iter()
+            .fold(site.iam.visible("ann", permission), |filter, name| {
+                filter.attribute(name, AttributeColumn::new("task", name))
+            });
         assert_eq!(selected(db, "task", filter.await.unwrap()).await, expected);
     }
 }
@@ -228,7 +267,8 @@ async fn a_filter_with_the_wrong_columns_is_refused() {
     use crate::filter::table::Column;
     let server = Server::new(DbBackend::Sqlite);
     let site = Site::new(&server, "roles.reader = {}", &SIZES).await;
-    let (filter, bare) = (|| site.filter("ann", "doc:view"), || site.iam.visible("ann", "doc:view"));
+    let (filter, bare) =
+        (|| site.filter("ann", "doc:view"), || site.iam.visible("ann", "doc:view"));
     let linked = AttributeColumn::link_table(Column::OwnerText, Column::Id, Column::Id);
     for (refused, words) in [
         (filter().attribute("size", Column::Size), "declared as `int`: it is of the type Double"),

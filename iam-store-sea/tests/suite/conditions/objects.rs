@@ -66,7 +66,14 @@ pub(crate) enum Relation {}
 impl ActiveModelBehavior for ActiveModel {}
 
 fn doc(id: i32, project_id: i32) -> Model {
-    Model { id, project_id, author: "9".into(), locked: false, reviewer_id: None, watchers: Vec::new() }
+    Model {
+        id,
+        project_id,
+        author: "9".into(),
+        locked: false,
+        reviewer_id: None,
+        watchers: Vec::new(),
+    }
 }
 
 async fn start(server: &Server) -> (Iam, SeaStore) {
@@ -94,7 +101,10 @@ async fn the_model_gives_the_filter_and_the_check_the_same_columns(server: &Serv
         doc(5, 2),
     ];
     let db = store.connection();
-    Entity::insert_many(docs.clone().map(Model::into_active_model)).exec_without_returning(db).await.unwrap();
+    Entity::insert_many(docs.clone().map(Model::into_active_model))
+        .exec_without_returning(db)
+        .await
+        .unwrap();
     iam.system().share(&docs[4], "7", "reader").await.unwrap();
 
     let caller = iam.access("7").await.unwrap();
@@ -116,10 +126,17 @@ async fn the_model_gives_the_filter_and_the_check_the_same_columns(server: &Serv
     execute(db, "CREATE TABLE watcher (doc INTEGER, person INTEGER)").await;
     execute(db, "INSERT INTO watcher VALUES (1, 9), (3, 8), (4, 8)").await;
     let guest = iam.access("8").await.unwrap();
-    assert_refused(guest.visible::<Entity>("doc:delete").await, ErrorKind::Invalid, "`resource.watchers`");
+    assert_refused(
+        guest.visible::<Entity>("doc:delete").await,
+        ErrorKind::Invalid,
+        "`resource.watchers`",
+    );
     let [person, doc] = ["person", "doc"].map(|name| IdColumn::integer("watcher", name));
     let watchers = AttributeColumn::link_table(person, doc, Column::Id);
-    assert_eq!(ids(db, guest.visible::<Entity>("doc:delete").attribute("watchers", watchers)).await, [3]);
+    assert_eq!(
+        ids(db, guest.visible::<Entity>("doc:delete").attribute("watchers", watchers)).await,
+        [3]
+    );
 }
 
 async fn a_share_joins_the_hosts_transaction(server: &Server) {
@@ -127,7 +144,10 @@ async fn a_share_joins_the_hosts_transaction(server: &Server) {
     let (db, doc) = (store.connection(), doc(1, 2));
     for commits in [false, true] {
         let transaction = iam.begin().await.unwrap();
-        Entity::insert(doc.clone().into_active_model()).exec_without_returning(&transaction).await.unwrap();
+        Entity::insert(doc.clone().into_active_model())
+            .exec_without_returning(&transaction)
+            .await
+            .unwrap();
         iam.join(&transaction).system().share(&doc, "visitor", "reader").await.unwrap();
         if commits {
             iam.commit(transaction).await.unwrap();
@@ -137,7 +157,10 @@ async fn a_share_joins_the_hosts_transaction(server: &Server) {
 
         let visitor = iam.access("visitor").await.unwrap();
         assert_eq!(visitor.on(&doc).await.unwrap().can("doc:view"), commits);
-        assert_eq!(ids(db, visitor.visible::<Entity>("doc:view")).await.len(), usize::from(commits));
+        assert_eq!(
+            ids(db, visitor.visible::<Entity>("doc:view")).await.len(),
+            usize::from(commits)
+        );
         assert_eq!(count(db, "iam_entities WHERE id = 'doc:1'").await, i64::from(commits));
     }
 }

@@ -17,8 +17,8 @@ pub(super) const TYPES: [(&str, &[&str]); 4] = [
 pub(super) const IDS: [&str; 4] = ["1", "2", "a", "A"];
 
 const STRINGS: [&str; 18] = [
-    "ann", "Ann", "ann ", "an", "nn", "", "a%", "a_n", "%", "\\", "a\\n", "'\"", "é", "É", "e", "🦀?$1",
-    "7", "org:1",
+    "ann", "Ann", "ann ", "an", "nn", "", "a%", "a_n", "%", "\\", "a\\n", "'\"", "é", "É", "e",
+    "🦀?$1", "7", "org:1",
 ];
 /// PostgreSQL's columns cannot hold the first. The second is longer than an item of a bound list.
 fn odd_strings() -> [String; 2] {
@@ -115,7 +115,8 @@ fn outside_value(random: &mut Rng, of: Type) -> Value {
 }
 
 pub(super) fn attributes(random: &mut Rng) -> Value {
-    let all = STORED.map(|(name, of)| (random.usize(..6) > 0).then(|| (name, outside_value(random, of))));
+    let all =
+        STORED.map(|(name, of)| (random.usize(..6) > 0).then(|| (name, outside_value(random, of))));
     all.into_iter().flatten().collect()
 }
 
@@ -171,7 +172,8 @@ impl Conditions<'_> {
                 format!("has({})", self.attribute(of))
             }
             _ => {
-                let role = pick(self.random, &["org/marked", "project/marked", "doc/marked", "marked"]);
+                let role =
+                    pick(self.random, &["org/marked", "project/marked", "doc/marked", "marked"]);
                 format!("has_role('{role}')")
             }
         }
@@ -196,8 +198,11 @@ impl Conditions<'_> {
     fn attribute(&mut self, of: Type) -> String {
         let owners = ["org", "project", "doc", "user", "context", "assignment"];
         let owner = pick(self.random, &owners[..5 + usize::from(self.reads_assignment)]);
-        let (owner, all) =
-            if self.random.usize(..5) < 3 { ("resource", &COLUMNS[..]) } else { (owner, &STORED[..]) };
+        let (owner, all) = if self.random.usize(..5) < 3 {
+            ("resource", &COLUMNS[..])
+        } else {
+            (owner, &STORED[..])
+        };
         let fitting = Vec::from_iter(all.iter().filter(|(_, each)| *each == of));
         format!("{owner}.{}", pick(self.random, &fitting).0)
     }
@@ -219,7 +224,9 @@ impl Policy {
         text += &format!("resources.doc.attributes = {}\n", declared(&COLUMNS));
         let mut policy = Self { text, parents: BTreeMap::new() };
         for (name, parents) in TYPES {
-            policy.add(format!("[entity_types.{name}]\nparents = {parents:?}\nattributes = {stored}"));
+            policy.add(format!(
+                "[entity_types.{name}]\nparents = {parents:?}\nattributes = {stored}"
+            ));
         }
         policy.add_entities(random);
         policy.add_rules(random);
@@ -250,7 +257,8 @@ impl Policy {
                 let earlier = self.entities();
                 let mut fitting = earlier.clone();
                 fitting.retain(|id| parent_types.iter().any(|name| id.starts_with(name)));
-                let count = pick(random, if name == "org" { &[0, 0, 0, 1] } else { &[0, 1, 1, 1, 2] });
+                let count =
+                    pick(random, if name == "org" { &[0, 0, 0, 1] } else { &[0, 1, 1, 1, 2] });
                 let parents = random.choose_multiple(fitting.into_iter().map(String::from), count);
                 let is_private = random.usize(..4) == 0;
                 let shares = if is_private || name == "org" { 0 } else { random.usize(..3) };
@@ -291,7 +299,8 @@ impl Policy {
                     2 => format!("within = {{ '{b}' = {listed:?} }}"),
                     _ => String::new(),
                 };
-                let includes = if number > 0 && random.usize(..3) == 0 { "'r0', 'marked'" } else { "" };
+                let includes =
+                    if number > 0 && random.usize(..3) == 0 { "'r0', 'marked'" } else { "" };
                 let sees_private = !home.is_empty() && random.usize(..4) == 0;
                 self.add(format!(
                     "[{home}roles.r{number}]\nwhen = {{ '{a}' = {} }}\n{grant}\n\
@@ -305,7 +314,10 @@ impl Policy {
 
     fn add_assignments(&mut self, random: &mut Rng) {
         for user in USERS {
-            self.add(format!("[users.'{user}']\nattributes = {}", inline_table(&attributes(random))));
+            self.add(format!(
+                "[users.'{user}']\nattributes = {}",
+                inline_table(&attributes(random))
+            ));
         }
         let users = USERS.map(|user| format!("user = '{user}'"));
         let groups = ["members_of = 'team:1'", "members_of = 'org:2'"].map(String::from);
@@ -315,7 +327,8 @@ impl Policy {
             format!("{}\nrole = '{}'", users[3], pick(random, &["root", "marked"])),
         ]);
         for _ in 0..24 {
-            let (subject, role) = (pick(random, &subjects), pick(random, &["r0", "r1", "r2", "marked"]));
+            let (subject, role) =
+                (pick(random, &subjects), pick(random, &["r0", "r1", "r2", "marked"]));
             let place = match random.usize(..10) {
                 0 => String::new(),
                 1..=3 => format!("in = 'org:{}'", pick(random, &IDS)),

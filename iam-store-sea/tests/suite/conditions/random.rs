@@ -57,9 +57,10 @@ struct Question {
 async fn the_filter_selects_what_the_check_allows(server: &Server) {
     let cases = std::env::var("PROPTEST_CASES").map_or(CASES, |cases| cases.parse().unwrap());
     let mut seen: BTreeMap<&str, usize> = BTreeMap::new();
-    for seed in 0..cases.max(CASES) {
+    for seed in 0..Ord::max(cases, CASES) {
         let random = &mut Rng::with_seed(seed);
-        let (store, policy) = (connect(&server.database().await).await, Policy::random(random, seed % 2 == 1));
+        let (store, policy) =
+            (connect(&server.database().await).await, Policy::random(random, seed % 2 == 1));
         let clock = ManualClock::new("2030-01-01T00:00:01Z".parse().unwrap());
         let (iam, db) = (builder(&store).clock(clock).build().await.unwrap(), store.connection());
         let imported = iam.system().import(&[policy.text.as_str().into()]).await;
@@ -72,7 +73,11 @@ async fn the_filter_selects_what_the_check_allows(server: &Server) {
             for (sql, found) in question.selections(&iam, db).await {
                 let differs = |row: &&Row| found.contains(&row.id) != allowed.contains(&row.id);
                 let first = rows.iter().find(differs);
-                assert_eq!(found, allowed, "{}\nseed {seed}: {question:?}\n{sql}\n{first:?}", policy.text);
+                assert_eq!(
+                    found, allowed,
+                    "{}\nseed {seed}: {question:?}\n{sql}\n{first:?}",
+                    policy.text
+                );
                 if (1..rows.len()).contains(&allowed.len()) {
                     let sql = sql.replace(['"', '`'], "");
                     let is_wide = sql.contains("iam_reach") && !sql.contains(" AS id ");
@@ -87,7 +92,10 @@ async fn the_filter_selects_what_the_check_allows(server: &Server) {
         server.clean_up().await;
     }
     println!("{seen:?}");
-    assert!(!seen.is_empty() && seen.values().all(|count| *count >= 10), "too little was covered: {seen:?}");
+    assert!(
+        !seen.is_empty() && seen.values().all(|count| *count >= 10),
+        "too little was covered: {seen:?}"
+    );
 }
 
 impl Question {
@@ -109,7 +117,8 @@ impl Question {
         let mut allowed = Vec::new();
         for row in rows {
             let [entity, parent] = [0, 1].map(|index| {
-                let id = row.ids[index].filter(|id| !self.has_integer_ids || id.parse::<i32>().is_ok());
+                let id =
+                    row.ids[index].filter(|id| !self.has_integer_ids || id.parse::<i32>().is_ok());
                 Some(format!("{}:{}", self.types[index]?, id?))
             });
             let (mut target, mut ancestors) = (Target::system(), Default::default());
@@ -121,7 +130,8 @@ impl Question {
             }
             let target = row.owner.map_or(target, |owner| target.owned_by(owner));
             let caller = Acting::from(self.user).with_context(&self.context);
-            let decision = iam.check_as(caller, self.permission, target.with_resource(&row.resource));
+            let decision =
+                iam.check_as(caller, self.permission, target.with_resource(&row.resource));
             let is_inside = self.within.as_ref().is_none_or(|place| ancestors.contains(place));
             allowed.extend((decision.await.unwrap().is_allowed() && is_inside).then_some(row.id));
         }

@@ -27,7 +27,11 @@ pub(super) struct Row {
 
 pub(super) fn attribute_column(backend: DbBackend, name: &'static str) -> AttributeColumn {
     let linked = |items| {
-        AttributeColumn::link_table(items, IdColumn::integer(name, "id"), IdColumn::integer(TABLE, "id"))
+        AttributeColumn::link_table(
+            items,
+            IdColumn::integer(name, "id"),
+            IdColumn::integer(TABLE, "id"),
+        )
     };
     match name {
         "number" => IdColumn::integer(TABLE, name).into(),
@@ -48,7 +52,9 @@ fn sql_type(backend: DbBackend, name: &str, of: Type) -> &'static str {
     let [sqlite, postgres, mysql] = match (name, of) {
         ("number", _) | (_, Type::Int) => ["BIGINT"; 3],
         ("token", _) => ["BLOB", "UUID", "BINARY(16)"],
-        ("source", _) => ["TEXT COLLATE RTRIM", "TEXT COLLATE \"und-x-icu\"", "TEXT COLLATE utf8mb4_bin"],
+        ("source", _) => {
+            ["TEXT COLLATE RTRIM", "TEXT COLLATE \"und-x-icu\"", "TEXT COLLATE utf8mb4_bin"]
+        }
         (_, Type::String) => ["TEXT COLLATE NOCASE", "VARCHAR(99) COLLATE nocase", "VARCHAR(99)"],
         (_, Type::Bool) => ["BOOLEAN"; 3],
         (_, Type::Double) => ["DOUBLE PRECISION"; 3],
@@ -76,7 +82,8 @@ pub(super) async fn create(db: &DatabaseConnection, random: &mut Rng) -> Vec<Row
     let own = Vec::from_iter(COLUMNS.into_iter().filter(|(name, _)| !LINKED.contains(name)));
     let columns = own.iter().map(|(name, of)| format!(", {name} {}", sql_type(backend, name, *of)));
     let ids = format!("target {text}, parent {text}, target_number INTEGER, parent_number BIGINT");
-    let columns = format!("id INTEGER PRIMARY KEY, {ids}, owner {text}{}", String::from_iter(columns));
+    let columns =
+        format!("id INTEGER PRIMARY KEY, {ids}, owner {text}{}", String::from_iter(columns));
     execute(db, &format!("CREATE TABLE {TABLE} ({columns})")).await;
     execute(db, &format!("CREATE TABLE watchers (id INTEGER, name {text})")).await;
     execute(db, "CREATE TABLE votes (id INTEGER, name BIGINT)").await;
@@ -88,7 +95,8 @@ pub(super) async fn create(db: &DatabaseConnection, random: &mut Rng) -> Vec<Row
     for row in &rows {
         let numbers = row.ids.map(|id| Expr::val(id.and_then(|id| id.parse::<i32>().ok())));
         let ids = [Expr::val(row.id)].into_iter().chain(row.ids.map(Expr::val)).chain(numbers);
-        let cells = own.iter().map(|(name, of)| cell(random, backend, name, *of, &row.resource[name]));
+        let cells =
+            own.iter().map(|(name, of)| cell(random, backend, name, *of, &row.resource[name]));
         insert.values_panic(ids.chain([Expr::val(row.owner)]).chain(cells));
     }
     db.execute(&insert).await.unwrap();
@@ -148,6 +156,8 @@ fn cell(random: &mut Rng, backend: DbBackend, name: &str, of: Type, value: &Valu
                 _ => time.naive_utc().to_string(),
             })
         }
-        (_, Type::Strings | Type::Ints) => cast(value.to_string().replace('[', "{").replace(']', "}")),
+        (_, Type::Strings | Type::Ints) => {
+            cast(value.to_string().replace('[', "{").replace(']', "}"))
+        }
     }
 }

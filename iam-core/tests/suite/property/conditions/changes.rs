@@ -29,15 +29,30 @@ pub(super) enum Change {
     PutRole(Box<Role>),
     /// The custom role at this position, modulo their number.
     DeleteRole(usize),
-    Assign { key: AssignmentKey, ticks_to_expiry: Option<u32>, attributes: Attributes },
+    Assign {
+        key: AssignmentKey,
+        ticks_to_expiry: Option<u32>,
+        attributes: Attributes,
+    },
     /// The assignment at this position, modulo their number.
     Revoke(usize),
     PutEntity(Box<Entity>),
     DeleteEntity(&'static str),
     PutUser(&'static str, UserStatus, Attributes),
-    Share { object: &'static str, under: &'static str, subject: Subject },
-    Unshare { object: &'static str, under: &'static str, subject: Subject },
-    MoveObject { object: &'static str, under: &'static str },
+    Share {
+        object: &'static str,
+        under: &'static str,
+        subject: Subject,
+    },
+    Unshare {
+        object: &'static str,
+        under: &'static str,
+        subject: Subject,
+    },
+    MoveObject {
+        object: &'static str,
+        under: &'static str,
+    },
 }
 
 /// Enough data for the first checks to have something to find.

@@ -111,7 +111,10 @@ fn assert_denial(model: &Model, answer: &Answer<'_>, denial: Option<&Denial>) {
             true => denial.condition() == Some(&format!("If {cause}")),
             false => denial.condition() == Some(cause),
         };
-        assert!(denial.rule().is_none() && causes.iter().any(is_described), "{denial:?} {answer:?}");
+        assert!(
+            denial.rule().is_none() && causes.iter().any(is_described),
+            "{denial:?} {answer:?}"
+        );
         causes.iter().map(|cause| &model.trees[*cause]).collect()
     };
     let facts = Facts { model, user, question, assignment: None };
@@ -210,7 +213,8 @@ async fn review(iam: &Iam, model: &Model, answers: &[Answer<'_>]) {
         if answer.is_allowed() {
             assert!(rights.iter().any(|right| reaches(right, true)), "{rights:?} {answer:?}");
         } else if model.is_active(user) && question.under.is_none() {
-            let is_certain = |right: &&Right| right.condition().is_always() && reaches(right, false);
+            let is_certain =
+                |right: &&Right| right.condition().is_always() && reaches(right, false);
             assert!(!rights.iter().any(is_certain), "{rights:?} {answer:?}");
         }
     }
@@ -227,7 +231,8 @@ pub(super) fn preview(
     before: &[Answer<'_>],
     after: &[Answer<'_>],
 ) -> usize {
-    let changed = before.iter().zip(after).filter(|(old, new)| old.is_allowed() != new.is_allowed());
+    let changed =
+        before.iter().zip(after).filter(|(old, new)| old.is_allowed() != new.is_allowed());
     let check = |(old, new): &(&Answer, &Answer)| {
         let tells_of_it = |change: &AccessChange| {
             change.user().is_none_or(|id| *id == new.user)

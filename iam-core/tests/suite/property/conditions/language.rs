@@ -87,12 +87,14 @@ pub(super) fn test(reads: Reads) -> BoxedStrategy<Tree> {
     let (count, ratio) = (term(&in_sums, "count"), term(&in_sums, "ratio"));
     let count_sum = sum(&count, &Union::new([count.clone(), sum(&count, &count)]).boxed());
     let ratio_sum = sum(&Union::new([ratio.clone(), count_sum.clone()]).boxed(), &ratio);
-    let number = prop_oneof![3 => of("count"), 2 => of("ratio"), 1 => count_sum.clone(), 1 => ratio_sum];
+    let number =
+        prop_oneof![3 => of("count"), 2 => of("ratio"), 1 => count_sum.clone(), 1 => ratio_sum];
     let int = prop_oneof![4 => of("count"), 1 => count_sum].boxed();
 
     let time = or(term(&in_sums, "time"), Term::Now);
     let span = one_of(&DURATIONS.map(|(text, milliseconds)| Term::Duration { text, milliseconds }));
-    let between = (time.clone(), time.clone()).prop_map(|(a, b)| Term::Sum(a.into(), '-', b.into()));
+    let between =
+        (time.clone(), time.clone()).prop_map(|(a, b)| Term::Sum(a.into(), '-', b.into()));
     let after = (span.clone(), time.clone()).prop_map(|(a, b)| Term::Sum(a.into(), '+', b.into()));
     let duration = prop_oneof![2 => span.clone(), 2 => between, 1 => sum(&span, &span)].boxed();
     let time = prop_oneof![6 => or(of("time"), Term::Now), 2 => sum(&time, &duration), 1 => after];

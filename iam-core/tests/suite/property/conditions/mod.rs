@@ -56,15 +56,11 @@ struct Coverage {
 
 fn case() -> impl Strategy<Value = Case> {
     let where_can = list(vec![(one_of(&USERS), one_of(&PERMISSIONS)); 3]);
-    let step = (questions(), 0..256_usize, where_can, one_of(&[100, 2, 1]), once_in(3), change())
-        .prop_map(|(questions, listed, where_can, page_limit, follower_catches_up, change)| Step {
-            change,
-            follower_catches_up,
-            questions,
-            listed,
-            where_can,
-            page_limit,
-        });
+    let step =
+        (questions(), 0..256_usize, where_can, one_of(&[100, 2, 1]), once_in(3), change())
+            .prop_map(|(questions, listed, where_can, page_limit, follower_catches_up, change)| {
+                Step { change, follower_catches_up, questions, listed, where_can, page_limit }
+            });
     (list(vec![step.boxed(); STEPS]), setup(), entries())
         .prop_map(|(steps, setup, catalogue)| Case { catalogue, setup, steps })
 }
@@ -99,7 +95,8 @@ fn every_answer_with_conditions_is_the_naive_one_through_random_changes() {
     let mut seen = Coverage::default();
     check(18, case(), |number, case| block_on(run(case, [0, 6000, 12_000][number % 3], &mut seen)));
     println!("{seen:?}");
-    let has_each_reason = seen.reasons.len() == 7 && seen.reasons.values().all(|count| *count > 500);
+    let has_each_reason =
+        seen.reasons.len() == 7 && seen.reasons.values().all(|count| *count > 500);
     assert!(has_each_reason && seen.previewed > 200, "too little was covered: {seen:?}");
 }
 
@@ -112,7 +109,8 @@ async fn run(case: Case, small_cache_bytes: usize, seen: &mut Coverage) {
     let follower = instance().build().await.unwrap();
     let evicting = instance().cache_bytes(small_cache_bytes).build().await.unwrap();
 
-    let mut driver = Driver::start(writer.system(), clock.clone(), case.catalogue, case.setup).await;
+    let mut driver =
+        Driver::start(writer.system(), clock.clone(), case.catalogue, case.setup).await;
     for step in case.steps {
         let before = driver.model.clone();
         let preview = driver.apply(step.change).await;

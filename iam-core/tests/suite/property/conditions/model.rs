@@ -125,7 +125,9 @@ impl Model {
             for grant in self.grants(held, permission, question) {
                 match grant {
                     Grant::Own if question.owner != Some(user) && !question.is_open() => {}
-                    Grant::When(text) if !facts.outcomes(&self.trees[text]).contains(&Some(true)) => {
+                    Grant::When(text)
+                        if !facts.outcomes(&self.trees[text]).contains(&Some(true)) =>
+                    {
                         unmet.push(text)
                     }
                     _ if is_system => reasons.push(Reason::SystemRole),
@@ -134,7 +136,8 @@ impl Model {
             }
         }
         let Some(reason) = reasons.into_iter().min() else {
-            let reason = if unmet.is_empty() { Reason::NotGranted } else { Reason::ConditionNotMet };
+            let reason =
+                if unmet.is_empty() { Reason::NotGranted } else { Reason::ConditionNotMet };
             return Verdict { reason, causes: unmet };
         };
 

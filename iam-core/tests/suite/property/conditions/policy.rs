@@ -87,8 +87,11 @@ pub(super) fn custom_role() -> BoxedStrategy<Role> {
 fn for_each_resource<S: Strategy + 'static>(
     make: impl Fn(&[&'static str], bool) -> S,
 ) -> BoxedStrategy<S::Value> {
-    Union::new_weighted(vec![(2, make(&PERMISSIONS[..5], true)), (1, make(&PERMISSIONS[5..8], false))])
-        .boxed()
+    Union::new_weighted(vec![
+        (2, make(&PERMISSIONS[..5], true)),
+        (1, make(&PERMISSIONS[5..8], false)),
+    ])
+    .boxed()
 }
 
 /// A role with no condition. It includes only roles of a lower number, so there is no cycle.
@@ -144,14 +147,15 @@ impl Model {
         }
         for (name, DenyRule { permissions, when }) in &self.deny_rules {
             let permissions = json!(permissions);
-            lines.push(format!("[deny.{name}]\npermissions = {permissions}\nmessage = 'By {name}'"));
+            lines
+                .push(format!("[deny.{name}]\npermissions = {permissions}\nmessage = 'By {name}'"));
             lines.extend(when.iter().map(|when| format!("when = {}", json!(when.to_string()))));
         }
         for role in self.naive.roles.values() {
             let home = match role.key().home() {
                 RoleHome::System => String::new(),
                 RoleHome::EntityType(name) => format!("entity_types.{name}."),
-                RoleHome::Entity(_) => continue,
+                _ => continue,
             };
             lines.push(format!("[{home}roles.{}]", role.name()));
             let plain = json!({
@@ -159,10 +163,12 @@ impl Model {
                 "active": role.is_active(), "superuser": role.is_superuser(),
                 "sees_private": role.sees_private(),
             });
-            let tables = [("", plain), ("within.", json!(role.within())), ("when.", json!(role.when()))];
+            let tables =
+                [("", plain), ("within.", json!(role.within())), ("when.", json!(role.when()))];
             for (prefix, table) in tables {
                 let fields = BTreeMap::from_iter(table.as_object().unwrap());
-                lines.extend(fields.iter().map(|(key, value)| format!("{prefix}'{key}' = {value}")));
+                lines
+                    .extend(fields.iter().map(|(key, value)| format!("{prefix}'{key}' = {value}")));
             }
         }
         lines.join("\n")

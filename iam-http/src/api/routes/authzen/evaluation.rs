@@ -68,7 +68,10 @@ impl Question {
             _ => None,
         };
         let reason = denial.map_or_else(|| decision.reason().to_string(), |why| why.to_string());
-        Ok(Evaluation { decision: decision.is_allowed(), context: EvaluationContext::Reason(reason) })
+        Ok(Evaluation {
+            decision: decision.is_allowed(),
+            context: EvaluationContext::Reason(reason),
+        })
     }
 }
 

@@ -39,11 +39,15 @@ fn attempts() -> impl Strategy<Value = Vec<Attempt>> {
 fn no_accepted_change_breaks_a_rule_for_conditions_or_privacy() {
     let mut kept: BTreeMap<Rule, usize> = BTreeMap::new();
     check(20, attempts(), |_, attempts| {
-        block_on(run(attempts, |iam, actor| iam.acting_as(actor), |actor, finding| {
-            let Finding { rule, is_kept, about } = finding;
-            assert!(is_kept, "{actor} breaks the rule {rule:?}: {about}");
-            *kept.entry(rule).or_default() += 1;
-        }));
+        block_on(run(
+            attempts,
+            |iam, actor| iam.acting_as(actor),
+            |actor, finding| {
+                let Finding { rule, is_kept, about } = finding;
+                assert!(is_kept, "{actor} breaks the rule {rule:?}: {about}");
+                *kept.entry(rule).or_default() += 1;
+            },
+        ));
     });
     assert_eq!(kept.len(), RULES, "some rule allowed nothing: {kept:?}");
 }
@@ -53,12 +57,16 @@ fn no_accepted_change_breaks_a_rule_for_conditions_or_privacy() {
 fn without_the_rules_the_oracle_finds_each_one_broken() {
     let mut broken: BTreeMap<Rule, usize> = BTreeMap::new();
     check(10, attempts(), |_, attempts| {
-        block_on(run(attempts, |iam, _| iam.system(), |_, finding| {
-            // To hand out what a deny rule takes from oneself is no breach.
-            if !finding.is_kept && finding.rule != Rule::DeniedRight {
-                *broken.entry(finding.rule).or_default() += 1;
-            }
-        }));
+        block_on(run(
+            attempts,
+            |iam, _| iam.system(),
+            |_, finding| {
+                // To hand out what a deny rule takes from oneself is no breach.
+                if !finding.is_kept && finding.rule != Rule::DeniedRight {
+                    *broken.entry(finding.rule).or_default() += 1;
+                }
+            },
+        ));
     });
     assert_eq!(broken.len(), RULES - 1, "some rule was never found broken: {broken:?}");
 }
@@ -74,7 +82,8 @@ async fn run(
         let revision = iam.revision();
         for actor in actors {
             let result = operation.clone().apply(&iam, manager_of(&iam, actor)).await;
-            let outcome = unless_refused(result, &[Forbidden, NotFound, Invalid, InUse, AlreadyExists]);
+            let outcome =
+                unless_refused(result, &[Forbidden, NotFound, Invalid, InUse, AlreadyExists]);
             if !outcome.is_some_and(|outcome| outcome.changed()) {
                 assert_eq!(iam.revision(), revision, "a refusal changed something");
                 continue;

@@ -16,7 +16,11 @@ type Row = (&'static str, &'static str);
 
 #[derive(Debug, Clone)]
 pub(super) enum Operation {
-    Assign { key: AssignmentKey, limit: Option<i64>, is_temporary: bool },
+    Assign {
+        key: AssignmentKey,
+        limit: Option<i64>,
+        is_temporary: bool,
+    },
     /// Of the assignment at this position, modulo their number.
     Edit(usize, AssignmentEdit),
     RemoveMember(&'static str, &'static str),
@@ -102,16 +106,27 @@ fn roles_in(entity: &str) -> &'static [&'static str] {
         Some("project") => &["reader", "approver", "admin", "custom"],
         Some("doc") => &["reader", "assignee", "editor"],
         _ => &[
-            "member", "approver", "approver", "auditor", "manager", "custom", "custom", "trusted",
-            "blocked", "suspended", "probation", "admin",
+            "member",
+            "approver",
+            "approver",
+            "auditor",
+            "manager",
+            "custom",
+            "custom",
+            "trusted",
+            "blocked",
+            "suspended",
+            "probation",
+            "admin",
         ],
     }
 }
 
 /// An entity, and a role that can be held there. The length of each list of roles divides 12.
 fn role_in_entity() -> impl Strategy<Value = (&'static str, &'static str)> {
-    (entity(), 0..12_usize)
-        .prop_map(|(entity, position)| (roles_in(entity)[position % roles_in(entity).len()], entity))
+    (entity(), 0..12_usize).prop_map(|(entity, position)| {
+        (roles_in(entity)[position % roles_in(entity).len()], entity)
+    })
 }
 
 fn key() -> impl Strategy<Value = AssignmentKey> {
@@ -186,13 +201,18 @@ impl Operation {
                 let all = system.assignments(&Search::all(), PageRequest::default()).await?;
                 let held = &all.items()[position % all.items().len()];
                 let key = held.key();
-                let (subject, role, place) = (key.subject().clone(), key.role(), key.place().clone());
+                let (subject, role, place) =
+                    (key.subject().clone(), key.role(), key.place().clone());
                 match edit {
                     AssignmentEdit::Revoke => manager.revoke(subject, role, place).await,
                     AssignmentEdit::SetLimit(limit) => {
-                        manager.update_assignment(key, |old| old.with_attribute("limit", limit)).await
+                        manager
+                            .update_assignment(key, |old| old.with_attribute("limit", limit))
+                            .await
                     }
-                    AssignmentEdit::SetTemporary(false) => manager.assign(subject, role, place).await,
+                    AssignmentEdit::SetTemporary(false) => {
+                        manager.assign(subject, role, place).await
+                    }
                     AssignmentEdit::SetTemporary(true) => {
                         manager.assign_until(subject, role, place, soon).await
                     }
@@ -226,7 +246,8 @@ impl Operation {
 
 fn passed(old: &Assignment, user: &str, place: &Place) -> Assignment {
     let key = AssignmentKey::new(user, old.key().role(), place.clone());
-    Assignment::new(key, old.until()).with_attribute("limit", old.attributes().get("limit").cloned())
+    Assignment::new(key, old.until())
+        .with_attribute("limit", old.attributes().get("limit").cloned())
 }
 
 impl EntityEdit {

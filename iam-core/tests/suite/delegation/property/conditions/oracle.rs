@@ -54,7 +54,8 @@ struct Oracle<'a> {
 }
 
 pub(super) fn judge(actor: &'static str, before: &State, after: &State) -> Vec<Finding> {
-    let mut oracle = Oracle { actor, before, after, authorities: BTreeMap::new(), findings: vec![] };
+    let mut oracle =
+        Oracle { actor, before, after, authorities: BTreeMap::new(), findings: vec![] };
     oracle.rights();
     oracle.named_roles();
     oracle.required_permissions();
@@ -98,7 +99,8 @@ impl<'a> Oracle<'a> {
 
     fn rights(&mut self) {
         let (before, after) = (&self.before.model.naive, &self.after.model.naive);
-        let changes_privacy = self.entities().any(|(old, new)| old.is_private() != new.is_private());
+        let changes_privacy =
+            self.entities().any(|(old, new)| old.is_private() != new.is_private());
         let leaves_private = self.entities().any(|(moved, _)| {
             before.entities.values().filter(|entity| entity.is_private()).any(|private| {
                 !moved.is_object()
@@ -125,7 +127,8 @@ impl<'a> Oracle<'a> {
     }
 
     fn rule_of(&self, gain: &Right) -> Rule {
-        let is_denied = || self.reason(gain.permission, &(&*gain.target).into()) == Reason::DenyRule;
+        let is_denied =
+            || self.reason(gain.permission, &(&*gain.target).into()) == Reason::DenyRule;
         match &gain.when {
             _ if gain.is_on_private_child() => Rule::SeesPrivate,
             _ if gain.is_on_object() => Rule::SharedObject,
@@ -197,7 +200,8 @@ impl<'a> Oracle<'a> {
     /// `frozen` is the one attribute that a tenant may edit.
     fn attributes(&mut self) {
         let (before, after) = (&self.before.model, &self.after.model);
-        let has_system_wide = |permission| self.reason(permission, &Place::System) == Reason::SystemRole;
+        let has_system_wide =
+            |permission| self.reason(permission, &Place::System) == Reason::SystemRole;
         let (of_users, of_entities) =
             (has_system_wide("iam.users:update"), has_system_wide("iam.entities:update"));
         for (user, values) in &after.user_attributes {

@@ -73,7 +73,8 @@ impl State {
         let mut state = Self { model, rights: BTreeSet::new(), named_roles: BTreeSet::new() };
         let children = ENTITIES.map(|id| format!("{PRIVATE_CHILD}{id}"));
         let targets = ENTITIES.into_iter().chain(OBJECTS.map(|(id, _)| id));
-        let questions = Vec::from_iter(targets.chain(children.iter().map(String::as_str)).map(question));
+        let questions =
+            Vec::from_iter(targets.chain(children.iter().map(String::as_str)).map(question));
         for later in LATER {
             let model = state.model_at(later);
             for user in USERS {
@@ -118,7 +119,7 @@ impl State {
     }
 
     /// The rights that `other` has and this state lacks, on the targets that both have.
-    pub(super) fn lacks<'a>(&self, other: &'a Self) -> Vec<&'a Right> {
+    pub(super) fn lacks<'a>(&'a self, other: &'a Self) -> Vec<&'a Right> {
         let is_lacking = |right: &&Right| {
             let id = right.target.trim_start_matches(PRIVATE_CHILD);
             let has_target = |state: &Self| state.model.naive.entities.contains_key(id);
@@ -138,7 +139,9 @@ impl Authority {
                     (None, _) => true,
                     (Some(_), None) => false,
                     // One who may assign a role chooses its attributes.
-                    (Some(own), Some(other)) if self.assignable.contains(held.key) => own.0 == other.0,
+                    (Some(own), Some(other)) if self.assignable.contains(held.key) => {
+                        own.0 == other.0
+                    }
                     (Some(own), Some(other)) => own == *other,
                 }
             })

@@ -9,8 +9,17 @@ use crate::property::conditions::tree::{Attribute, Kind, Term, Tree};
 use crate::support::all_pages;
 
 pub(super) const USERS: [&str; 11] = [
-    "member", "lead", "keeper", "recruiter", "manager", "suspect", "novice", "admin", "reviewer",
-    "staff", "owner",
+    "member",
+    "lead",
+    "keeper",
+    "recruiter",
+    "manager",
+    "suspect",
+    "novice",
+    "admin",
+    "reviewer",
+    "staff",
+    "owner",
 ];
 pub(super) const ENTITIES: [&str; 9] = [
     "org:acme",
