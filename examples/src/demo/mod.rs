@@ -1,6 +1,6 @@
 //! Invoices in the projects of organizations. The app has one page of its own, and iam has all the others.
 
-mod invoice;
+pub mod invoice;
 mod samples;
 
 use askama::Template;

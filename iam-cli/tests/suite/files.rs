@@ -9,9 +9,14 @@ const FROM: &str = "--from organizations.toml";
 #[test]
 fn the_example_policies_pass_their_tests() {
     let folder = &repository().join("examples/policies");
-    for (name, tests) in
-        [("clubs", 25), ("energy", 24), ("headquarters", 23), ("organizations", 19), ("saas", 10)]
-    {
+    for (name, tests) in [
+        ("clubs", 25),
+        ("energy", 24),
+        ("headquarters", 23),
+        ("organizations", 19),
+        ("saas", 10),
+        ("workspace", 42),
+    ] {
         assert_eq!(
             run_in(folder, &format!("test {name}.toml")),
             (0, format!("{tests} passed, 0 failed\n"), String::new()),

@@ -15,6 +15,7 @@ mod casbin_denials;
 mod casbin_dumps;
 mod casbin_patterns;
 mod concurrency;
+mod conditions;
 mod csv_files;
 mod decisions;
 mod delegation;

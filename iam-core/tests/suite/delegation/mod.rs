@@ -1,6 +1,7 @@
 //! Delegation: who may change what.
 
 mod catalogue;
+mod conditions;
 mod dependents;
 mod entities;
 mod ids;

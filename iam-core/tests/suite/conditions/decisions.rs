@@ -1,0 +1,126 @@
+use iam_core::{ErrorKind, PageRequest, Reason, Source, Target};
+use serde_json::json;
+
+use super::{WORKSPACE, import, workspace};
+use crate::support::{allows, assert_refused, review, where_can, who_can};
+
+#[tokio::test]
+async fn the_workspace_scenario_passes() {
+    let report =
+        workspace().await.run_tests(&Source::new("workspace.toml", WORKSPACE)).await.unwrap();
+    assert_eq!((report.passed(), report.failures()), (42, &[][..]));
+}
+
+#[tokio::test]
+async fn a_denial_names_its_rule_only_to_one_whom_a_role_would_allow() {
+    let (iam, locked) = (workspace().await, json!({ "locked": true, "assignee": "engineer" }));
+    let (site, denial) = (Target::entity("project:site"), async |user, target| {
+        iam.denial(user, "issue:update", target).await.unwrap()
+    });
+
+    let by_rule = denial("engineer", site.with_resource(&locked)).await.unwrap();
+    assert_eq!(
+        (by_rule.rule().unwrap().as_str(), by_rule.message()),
+        ("locked", Some("This issue is locked."))
+    );
+    assert_eq!(by_rule.not_supplied(), [""; 0]);
+    assert_eq!(denial("boss", site).await.unwrap().not_supplied(), ["resource.locked"]);
+
+    let by_condition = denial("contractor", site.with_resource(&locked)).await.unwrap();
+    assert_eq!(
+        (by_condition.rule(), by_condition.condition()),
+        (None, Some("Only issues that are assigned to them"))
+    );
+    assert_eq!(denial("stranger", site.with_resource(&locked)).await, None);
+    let explained =
+        iam.explain("stranger", "issue:update", site.with_resource(&locked)).await.unwrap();
+    assert!(!explained.to_string().contains("locked"), "{explained}");
+}
+
+#[tokio::test]
+async fn a_value_of_another_type_is_an_error() {
+    let iam = workspace().await;
+    for resource in [
+        json!({ "locked": "no" }),
+        json!({ "watchers": ["a", 1] }),
+        json!({ "watchers": [null] }),
+        json!([]),
+    ] {
+        let target = Target::entity("project:site").with_resource(&resource);
+        assert_refused(
+            iam.check("root", "issue:view", target).await,
+            ErrorKind::Invalid,
+            "resource",
+        );
+    }
+    let context = json!({ "ip": 7 });
+    assert_refused(
+        iam.check("root", "doc:view", Target::system().with_context(&context)).await,
+        ErrorKind::Invalid,
+        "context.ip",
+    );
+}
+
+#[tokio::test]
+async fn no_rule_takes_a_management_permission_from_a_superuser() {
+    let iam = workspace().await;
+    import(&iam, "deny.all.permissions = ['*']").await.unwrap();
+    let reason =
+        async |user, permission| iam.check(user, permission, "org:acme").await.unwrap().reason();
+    assert_eq!(reason("root", "iam.members:create").await, Reason::Superuser);
+    assert_eq!(reason("root", "doc:view").await, Reason::DenyRule);
+    assert_eq!(reason("boss", "iam.members:create").await, Reason::DenyRule);
+}
+
+#[tokio::test]
+async fn an_entity_attribute_is_not_supplied_under_two_such_ancestors() {
+    let iam = workspace().await;
+    import(&iam, "entities.'org:globe'.attributes.plan = 'enterprise'").await.unwrap();
+    assert!(allows(&iam, "boss", "report:export", "project:site").await);
+    iam.system()
+        .update_entity("project:site", |site| site.with_parents(["org:acme", "org:globe"]))
+        .await
+        .unwrap();
+    let denial = iam.denial("boss", "report:export", "project:site").await.unwrap().unwrap();
+    assert_eq!(denial.not_supplied(), ["org.plan"]);
+}
+
+#[tokio::test]
+async fn the_listings_follow_conditions_and_privacy() {
+    let (iam, issue) = (workspace().await, json!({ "locked": false, "assignee": "contractor" }));
+    let target = Target::entity("project:site").with_resource(&issue);
+    assert_eq!(who_can(&iam, "issue:update", target, 1).await, ["boss", "contractor", "root"]);
+    assert_eq!(
+        who_can(&iam, "doc:view", Target::entity("doc:17"), 2).await,
+        ["boss", "lawyer", "root", "visitor"]
+    );
+    assert_eq!(
+        where_can(&iam, "engineer", "doc:view", "project", 1).await,
+        ["project:closed", "project:site"]
+    );
+
+    let review = review(&iam).await;
+    assert!(review.contains("limit = 500") && review.contains("unless denied by"), "{review}");
+}
+
+#[tokio::test]
+async fn everyone_except_some_is_not_called_everyone() {
+    let iam = workspace().await;
+    import(
+        &iam,
+        "roles.public.permissions = ['doc:view']\nassign = [{ everyone = true, role = 'public' }]",
+    )
+    .await
+    .unwrap();
+    let allowed =
+        iam.allowed_users("doc:view", "project:site", PageRequest::default()).await.unwrap();
+    assert_eq!(
+        (allowed.is_everyone_except(), allowed.users().items()),
+        (true, &["leaver".into()][..])
+    );
+    assert_refused(
+        iam.who_can("doc:view", "project:site", PageRequest::default()).await,
+        ErrorKind::Unsupported,
+        "allowed_users",
+    );
+}

@@ -1,0 +1,344 @@
+use iam_core::{
+    Assignment, AssignmentKey, Entity, ErrorKind, Iam, PageRequest, Role, RoleKey, Search, Subject,
+    Target,
+};
+
+use super::load;
+use crate::support::{allows, assert_refused, loaded};
+use ErrorKind::{Forbidden, NotFound};
+
+const POLICY: &str = r#"
+    resources.doc.attributes = { amount = "int", draft = "bool" }
+    user_attributes.staff = "bool"
+    assignment_attributes.limit = "int"
+    conditions.draft.when = "resource.draft"
+    conditions.small.when = "resource.amount < 10"
+    deny.blocked = { permissions = ["doc:delete"], when = "has_role('org/blocked') || 'team:temps' in user.groups" }
+    deny.frozen = { permissions = ["iam.members:create", "iam.entities:create"], when = "has(org.frozen)", message = "Frozen." }
+
+    [entity_types.org]
+    attributes = { plan = "string", frozen = { type = "bool", tenant_editable = true } }
+    [entity_types.org.roles]
+    manager.permissions = ["iam.members:manage", "iam.roles:manage", "iam.entities:manage"]
+    viewer.permissions = ["doc:view"]
+    drafter = { includes = ["manager"], when = { "doc:update" = "draft" } }
+    approver = { includes = ["manager"], when = { "doc:update" = "resource.amount <= assignment.limit" } }
+    admin = { includes = ["manager"], permissions = ["doc:manage"] }
+    owner = { includes = ["admin"], sees_private = true, assigns = ["blocked", "vip"] }
+    auditor = { permissions = ["doc:view"], sees_private = true, when = { "doc:create" = "has_role('org/vip')" } }
+    blocked = {}
+    vip = {}
+    quarantined.includes = ["blocked"]
+
+    [entity_types]
+    team = { parents = ["org"], creator_role = "member", roles.member = {} }
+    project = { parents = ["org", "project"], roles.lead.permissions = ["doc:view", "iam.entities:manage", "iam.members:manage"] }
+    doc = { parents = ["project"], roles.reader.permissions = ["doc:view"], roles.writer.permissions = ["doc:update"] }
+
+    [entities]
+    "team:temps".parents = ["org:a"]
+    "project:open".parents = ["org:a"]
+    "project:secret" = { parents = ["org:a"], private = true }
+    "project:inner".parents = ["project:secret"]
+    "project:rival".parents = ["org:b"]
+"#;
+
+/// Each user is named after their role in `org:a`. `lead` leads the private project.
+async fn tenant() -> Iam {
+    let iam = loaded(POLICY).await;
+    for role in ["manager", "drafter", "admin", "owner"] {
+        iam.system().assign(role, role, "org:a").await.unwrap();
+    }
+    iam.system().assign_replacing(&approver("approver", 500)).await.unwrap();
+    iam.system().assign("lead", "lead", "project:secret").await.unwrap();
+    iam
+}
+
+fn approver(user: &str, limit: i64) -> Assignment {
+    Assignment::new(AssignmentKey::new(user, "approver", "org:a"), None)
+        .with_attribute("limit", limit)
+}
+
+fn custom(name: &str) -> Role {
+    Role::new(RoleKey::custom("org:a", name))
+}
+
+#[tokio::test]
+async fn a_conditional_right_is_handed_on_under_the_same_condition() {
+    let iam = tenant().await;
+    let drafter = iam.acting_as("drafter");
+    drafter.assign("new", "drafter", "org:a").await.unwrap();
+    drafter.create_role(custom("a").granting_when("doc:update", "draft")).await.unwrap();
+    assert_refused(
+        drafter.create_role(custom("b").granting("doc:update")).await,
+        Forbidden,
+        "doc:update",
+    );
+    let changed = drafter
+        .update_role(custom("a").key(), |role| role.granting_when("doc:update", "small"))
+        .await;
+    assert_refused(changed, Forbidden, "doc:update");
+}
+
+#[tokio::test]
+async fn an_assignments_attributes_are_handed_on_unchanged() {
+    let iam = tenant().await;
+    let manager = iam.acting_as("approver");
+    manager.assign_replacing(&approver("new", 500)).await.unwrap();
+    for other in [approver("new", 501), approver("approver", 501), approver("third", 499)] {
+        assert_refused(manager.assign_replacing(&other).await, Forbidden, "doc:update");
+    }
+    assert!(
+        manager.roles_to_give("org:a").await.unwrap().iter().any(|role| *role.name() == "approver")
+    );
+
+    iam.acting_as("admin").assign_replacing(&approver("new", 9000)).await.unwrap();
+    assert_refused(manager.assign_replacing(&approver("new", 500)).await, Forbidden, "hold more");
+}
+
+#[tokio::test]
+async fn a_role_that_a_condition_names_goes_only_through_assigns() {
+    let iam = tenant().await;
+    let (admin, owner) = (iam.acting_as("admin"), iam.acting_as("owner"));
+    assert_refused(admin.assign("admin", "vip", "org:a").await, Forbidden, "`assigns`");
+    assert_refused(owner.assign("new", "quarantined", "org:a").await, Forbidden, "`assigns`");
+    assert_refused(
+        admin.create_role(custom("a").with_includes(["vip"])).await,
+        Forbidden,
+        "`assigns`",
+    );
+    owner.assign("new", "blocked", "org:a").await.unwrap();
+    assert_refused(admin.revoke("new", "blocked", "org:a").await, Forbidden, "hold more");
+    iam.system().assign("admin", "admin", "org:b").await.unwrap();
+    assert_refused(
+        admin.update_entity("project:open", |it| it.with_parents(["org:b"])).await,
+        Forbidden,
+        "do not hold",
+    );
+    assert_refused(
+        admin.update_entity("project:rival", |it| it.with_parents(["org:a"])).await,
+        Forbidden,
+        "do not hold",
+    );
+    owner.revoke("new", "blocked", "org:a").await.unwrap();
+
+    owner.assign("new", "vip", "org:a").await.unwrap();
+    iam.acting_as("new").revoke("new", "vip", "org:a").await.unwrap();
+}
+
+#[tokio::test]
+async fn nobody_sheds_what_a_deny_rule_holds_against_them() {
+    let iam = tenant().await;
+    let (system, owner) = (iam.system(), iam.acting_as("owner"));
+    system.assign("owner", "member", "team:temps").await.unwrap();
+    assert_refused(
+        owner.remove_member("owner", "team:temps").await,
+        Forbidden,
+        "membership of `team:temps`",
+    );
+    assert_refused(
+        owner.update_entity("team:temps", |it| it.with_disabled(true)).await,
+        Forbidden,
+        "restricts you",
+    );
+
+    load(&iam, "entities.'team:b'.parents = ['org:a']\nassign = [{ user = 'owner', role = 'member', in = 'team:b' }]").await;
+    system.assign(Subject::members_of("team:b"), "blocked", "org:a").await.unwrap();
+    assert_refused(
+        owner.revoke(Subject::members_of("team:b"), "blocked", "org:a").await,
+        Forbidden,
+        "the role `blocked`",
+    );
+    assert_refused(
+        owner.revoke("owner", "member", "team:b").await,
+        Forbidden,
+        "the role `blocked`",
+    );
+
+    system.assign("owner", "blocked", "org:a").await.unwrap();
+    owner.revoke("owner", "member", "team:b").await.unwrap();
+    let soon = iam.now() + chrono::TimeDelta::seconds(60);
+    assert_refused(
+        owner.assign_until("owner", "blocked", "org:a", soon).await,
+        Forbidden,
+        "restricts you",
+    );
+}
+
+#[tokio::test]
+async fn a_deny_rule_binds_the_operation_and_not_what_is_handed_out() {
+    let iam = tenant().await;
+    iam.system().assign("admin", "blocked", "org:a").await.unwrap();
+    let admin = iam.acting_as("admin");
+    assert!(!allows(&iam, "admin", "doc:delete", "org:a").await);
+    admin.assign("new", "admin", "org:a").await.unwrap();
+
+    admin.update_entity("org:a", |org| org.with_attribute("frozen", true)).await.unwrap();
+    assert_refused(admin.assign("other", "viewer", "org:a").await, Forbidden, "Frozen.");
+    assert_refused(
+        admin.create_entity(Entity::new("team:new").with_parents(["org:a"])).await,
+        Forbidden,
+        "Frozen.",
+    );
+}
+
+#[tokio::test]
+async fn no_tenant_sets_its_own_plan_or_sees_a_users_attributes() {
+    let iam = tenant().await;
+    let owner = iam.acting_as("owner");
+    assert_refused(
+        owner.update_entity("org:a", |org| org.with_attribute("plan", "paid")).await,
+        Forbidden,
+        "system-wide",
+    );
+    iam.system().update_entity("org:a", |org| org.with_attribute("plan", "free")).await.unwrap();
+    assert_refused(
+        owner.update_entity("org:a", |org| Entity::new(org.id())).await,
+        Forbidden,
+        "system-wide",
+    );
+    assert_refused(
+        owner.update_user("owner", |user| user.with_attribute("staff", true)).await,
+        Forbidden,
+        "iam.users",
+    );
+
+    iam.system().update_user("admin", |user| user.with_attribute("staff", true)).await.unwrap();
+    assert!(owner.user("admin").await.unwrap().unwrap().attributes().is_empty());
+}
+
+#[tokio::test]
+async fn sees_private_is_handed_on_only_by_one_who_has_it() {
+    let iam = tenant().await;
+    let (admin, owner) = (iam.acting_as("admin"), iam.acting_as("owner"));
+    assert_refused(admin.assign("new", "auditor", "org:a").await, Forbidden, "sees_private");
+    assert_refused(
+        admin.create_role(custom("a").with_includes(["auditor"])).await,
+        Forbidden,
+        "sees_private",
+    );
+    owner.assign("new", "auditor", "org:a").await.unwrap();
+
+    // With both roles, the admin sees into private entities, and may only view there.
+    owner.assign("admin", "auditor", "org:a").await.unwrap();
+    admin.create_role(custom("part").granting("doc:view")).await.unwrap();
+    admin
+        .create_role(custom("whole").with_includes(["part"]).granting("doc:update"))
+        .await
+        .unwrap();
+    assert_refused(
+        admin.update_role(custom("part").key(), |role| role.with_sees_private(true)).await,
+        Forbidden,
+        "doc:update",
+    );
+    admin
+        .update_role(custom("whole").key(), |role| {
+            role.without("doc:update").with_sees_private(true)
+        })
+        .await
+        .unwrap();
+    assert_refused(
+        admin.update_role(custom("part").key(), |role| role.granting("doc:update")).await,
+        Forbidden,
+        "doc:update",
+    );
+}
+
+#[tokio::test]
+async fn a_change_of_privacy_takes_all_that_anyone_gains_or_loses() {
+    let iam = tenant().await;
+    let (lead, owner, flip) = (iam.acting_as("lead"), iam.acting_as("owner"), |it: Entity| {
+        it.clone().with_private(!it.is_private())
+    });
+    assert_refused(lead.update_entity("project:secret", flip).await, Forbidden, "do not hold");
+    assert_refused(
+        iam.acting_as("manager").update_entity("project:open", flip).await,
+        Forbidden,
+        "do not hold",
+    );
+    assert_refused(
+        iam.acting_as("admin").update_entity("project:secret", flip).await,
+        NotFound,
+        "does not exist",
+    );
+
+    let move_out = |it: Entity| it.with_parents(["org:a"]);
+    iam.system().assign("lead", "manager", "org:a").await.unwrap();
+    assert_refused(lead.update_entity("project:inner", move_out).await, Forbidden, "do not hold");
+    owner.update_entity("project:inner", move_out).await.unwrap();
+    assert_refused(lead.delete_entity("project:secret").await, Forbidden, "do not hold");
+    owner.update_entity("project:secret", flip).await.unwrap();
+    iam.acting_as("admin").update_entity("project:open", flip).await.unwrap();
+}
+
+#[tokio::test]
+async fn no_refusal_or_list_names_a_private_entity() {
+    let iam = tenant().await;
+    iam.system().assign("lead", "viewer", "org:a").await.unwrap();
+    let admin = iam.acting_as("admin");
+    let refusal = admin.remove_member("lead", "org:a").await.unwrap_err().to_string();
+    assert!(refusal.contains("a private entity") && !refusal.contains("secret"), "{refusal}");
+    let (all, page) = (Search::all(), PageRequest::default);
+    let seen = format!(
+        "{:?} {:?} {:?}",
+        admin.membership("lead", "org:a").await.unwrap(),
+        admin.entities(&all, page()).await.unwrap(),
+        admin.assignments(&all, page()).await.unwrap()
+    );
+    assert!(
+        seen.contains("project:open") && !seen.contains("secret") && !seen.contains("inner"),
+        "{seen}"
+    );
+}
+
+#[tokio::test]
+async fn an_object_is_shared_by_where_its_row_says_it_lies() {
+    let iam = tenant().await;
+    let (lead, admin, doc) = (iam.acting_as("lead"), iam.acting_as("admin"), |parent| {
+        Target::entity("doc:1").under(parent)
+    });
+    assert_refused(
+        lead.share(doc("project:secret"), "guest", "writer").await,
+        Forbidden,
+        "doc:update",
+    );
+    assert_refused(
+        admin.share(doc("project:rival"), "admin", "reader").await,
+        NotFound,
+        "does not exist",
+    );
+    admin.share(doc("project:open"), "guest", "reader").await.unwrap();
+
+    // The row may have moved to another tenant since.
+    assert_refused(
+        admin.assign("admin", "writer", "doc:1").await,
+        Forbidden,
+        "through the application",
+    );
+    assert_refused(
+        admin.update_entity("doc:1", |it| it.with_parents([""; 0])).await,
+        Forbidden,
+        "the application",
+    );
+    assert_refused(admin.move_object(doc("project:open")).await, Forbidden, "system-wide");
+    assert_refused(
+        admin.share(doc("project:rival"), "admin", "reader").await,
+        NotFound,
+        "does not exist",
+    );
+    assert_refused(
+        iam.acting_as("stranger").unshare(doc("project:open"), "guest").await,
+        Forbidden,
+        "iam.members:delete",
+    );
+    admin.revoke("guest", "reader", "doc:1").await.unwrap();
+
+    admin.share(doc("project:open"), "guest", "reader").await.unwrap();
+    iam.acting_as("guest").unshare(doc("project:open"), "guest").await.unwrap();
+    iam.system().update_entity("project:open", |it| it.with_disabled(true)).await.unwrap();
+    assert_refused(
+        admin.share(doc("project:open"), "guest", "reader").await,
+        Forbidden,
+        "disabled",
+    );
+}
