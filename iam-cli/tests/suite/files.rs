@@ -15,7 +15,7 @@ fn the_example_policies_pass_their_tests() {
         ("headquarters", 23),
         ("organizations", 19),
         ("saas", 10),
-        ("workspace", 42),
+        ("workspace", 45),
     ] {
         assert_eq!(
             run_in(folder, &format!("test {name}.toml")),

@@ -8,7 +8,7 @@ use crate::support::{allows, assert_refused, review, where_can, who_can};
 async fn the_workspace_scenario_passes() {
     let report =
         workspace().await.run_tests(&Source::new("workspace.toml", WORKSPACE)).await.unwrap();
-    assert_eq!((report.passed(), report.failures()), (42, &[][..]));
+    assert_eq!((report.passed(), report.failures()), (45, &[][..]));
 }
 
 #[tokio::test]

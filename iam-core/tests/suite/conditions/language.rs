@@ -168,7 +168,7 @@ async fn an_error_points_at_its_column() {
         ("resource.ss ^== ['a']", "does not take"),
         ("resource.s ^< 'a'", "does not take"),
         ("resource.n ^+ 1 > 2", "resource"),
-        ("^resource.n", "int"),
+        ("resource.^n", "int"),
         ("resource.b && ^bigg", "did you mean `big`"),
         ("resource.s == ^null", "has("),
         ("has_role(^'q')", "no system role"),

@@ -143,8 +143,8 @@ fn of_object() -> BoxedStrategy<Change> {
 /// The outcome, if the change was accepted. Some random changes break a rule of the model.
 #[track_caller]
 fn accepted(result: Result<Outcome>) -> Option<Outcome> {
-    use iam_core::ErrorKind::{InUse, Invalid, NotFound};
-    unless_refused(result, &[Invalid, NotFound, InUse])
+    use iam_core::ErrorKind::{InUse, Invalid, Locked, NotFound};
+    unless_refused(result, &[Invalid, NotFound, InUse, Locked])
 }
 
 /// Applies changes to an instance, and those that it accepts to the naive evaluator as well.

@@ -12,7 +12,7 @@ use super::language::NAMED;
 use super::model::{Model, Question, Verdict};
 use super::policy::{GROUPS, OBJECTS, PERMISSIONS};
 use crate::property::naive::At;
-use crate::support::{all_pages, kind};
+use crate::support::{all_pages, kind, unless_refused};
 
 /// Users who have no record and no assignment. Only the first is ever named by a value.
 const STRANGERS: [&str; 2] = ["a", "stranger"];
@@ -107,9 +107,16 @@ fn assert_denial(model: &Model, answer: &Answer<'_>, denial: Option<&Denial>) {
         assert_eq!(denial.message(), Some(&*format!("By {rule}")));
         Vec::from_iter(&model.deny_rules[rule].when)
     } else {
-        let is_described = |cause: &&str| match NAMED.iter().any(|(name, _)| name == cause) {
-            true => denial.condition() == Some(&format!("If {cause}")),
-            false => denial.condition() == Some(cause),
+        let is_described = |cause: &&str| {
+            let is_named = NAMED.iter().any(|(name, _)| name == cause);
+            let label = if is_named {
+                format!("If {cause}")
+            } else {
+                Vec::from_iter(cause.split_whitespace()).join(" ")
+            };
+            // The values that it reads of the assignment follow in brackets.
+            let rest = denial.condition().and_then(|shown| shown.strip_prefix(&label));
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(" ("))
         };
         assert!(
             denial.rule().is_none() && causes.iter().any(is_described),
@@ -154,7 +161,10 @@ async fn allowed_users(
     limit: usize,
 ) {
     let fetch = async |page| iam.allowed_users(permission, question.target(), page).await;
-    let is_everyone_except = fetch(PageRequest::first(1)).await.unwrap().is_everyone_except();
+    let first = fetch(PageRequest::first(1)).await;
+    let may_refuse = [ErrorKind::Unsupported].into_iter().filter(|_| may_allow_endless_ids(model));
+    let Some(first) = unless_refused(first, &Vec::from_iter(may_refuse)) else { return };
+    let is_everyone_except = first.is_everyone_except();
     let listed = all_pages(limit, async |page| Ok(fetch(page).await?.users().clone())).await;
     for user in everybody().filter(|user| model.is_active(user) || !is_everyone_except) {
         assert_eq!(
@@ -171,6 +181,17 @@ async fn allowed_users(
         WhoCan::Everyone => assert!(is_everyone_except),
         WhoCan::Users(users) => assert!(!is_everyone_except && users.items() == listed),
     }
+}
+
+/// Whether everyone holds a role, and some condition tests a part of the user's id.
+fn may_allow_endless_ids(model: &Model) -> bool {
+    let policy = model.policy();
+    let tests_a_part = |test| {
+        policy.contains(&format!("user.id.{test}("))
+            || policy.contains(&format!(".{test}(user.id)"))
+    };
+    model.naive.assignments.keys().any(|key| *key.subject() == iam_core::Subject::Everyone)
+        && ["startsWith", "endsWith", "contains"].into_iter().any(tests_a_part)
 }
 
 pub(super) async fn where_can(
