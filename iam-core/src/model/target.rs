@@ -68,6 +68,10 @@ impl PartialEq for Row<'_> {
 
 impl Eq for Row<'_> {}
 
+// A check only reads the row, and a target could always be taken across `catch_unwind`.
+impl std::panic::UnwindSafe for Row<'_> {}
+impl std::panic::RefUnwindSafe for Row<'_> {}
+
 /// Room for a row's ids as text, so that a check of a row allocates nothing.
 #[derive(Default)]
 pub(crate) struct IdBuffers {

@@ -4,6 +4,7 @@ use iam_store_memory::MemoryStore;
 use serde_json::json;
 
 use super::{WORKSPACE, file, import, workspace};
+use crate::spy::Spy;
 use crate::support::{allows, assert_refused, loaded, loaded_into};
 
 const PLAIN: &str = "
@@ -42,6 +43,15 @@ async fn each_first_use_raises_the_feature_level() {
         }
         .unwrap();
         assert_eq!(level().await, FeatureLevel::new(3), "{first_use}");
+    }
+}
+
+#[tokio::test]
+async fn a_store_that_would_drop_a_restriction_takes_none() {
+    // Like any store that was written for release 0.1.0, the spy declares no capability.
+    let iam = loaded_into(Iam::builder(Spy::default()), PLAIN).await;
+    for lines in ["deny.a.permissions = ['*']", "entities.'org:a'.private = true"] {
+        assert_refused(import(&iam, lines).await, ErrorKind::Unsupported, "`conditions`");
     }
 }
 
