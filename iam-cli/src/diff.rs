@@ -55,13 +55,18 @@ fn in_words(change: &AccessChange) -> String {
         (true, false) => "gains",
         (false, _) => "loses",
     };
-    let place =
-        change.place().entity().map_or("system-wide".into(), |entity| format!("in {entity}"));
+    let place = match change.place().entity() {
+        Some(entity) if change.is_in_private() => format!("in private entities under {entity}"),
+        Some(entity) => format!("in {entity}"),
+        None => "system-wide".into(),
+    };
     // A description may have line breaks, which would forge a line of output.
     let [before, after] = [change.before(), change.after()]
         .map(|condition| Some(condition?.to_string().replace(char::is_control, " ")));
     let or_always = |text: String| if text.is_empty() { "always".into() } else { text };
     let condition = match (before, after) {
+        // A condition goes by its description, and a deny rule by its name, which may both stay.
+        (Some(old), Some(new)) if old == new => format!(": {} (rewritten)", or_always(old)),
         (Some(old), Some(new)) => format!(": {} -> {}", or_always(old), or_always(new)),
         (Some(only), None) | (None, Some(only)) if !only.is_empty() => format!(": {only}"),
         _ => String::new(),
@@ -88,8 +93,10 @@ fn print_records(events: &[AuditEvent], detail: Detail, output: &mut impl Write)
             // A record leaves out the newer fields while they have their defaults.
             let dropped = before.keys().filter(|field| !after.contains_key(*field));
             for field in after.keys().chain(dropped) {
-                let [old, new] =
-                    [before, after].map(|side| side.get(field).unwrap_or(&Value::Null));
+                let sides = [before, after].map(|side| side.get(field));
+                let is_flag = sides.iter().flatten().any(|value| value.is_boolean());
+                let default = if is_flag { &Value::Bool(false) } else { &Value::Null };
+                let [old, new] = sides.map(|side| side.unwrap_or(default));
                 if old != new {
                     writeln!(output, "    {field}: {}", change_of(old, new))?;
                 }

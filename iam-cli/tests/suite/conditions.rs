@@ -29,6 +29,7 @@ when = { "doc:delete" = "short", "doc:view" = "context.ip == '::1'", "doc:create
 user = "ann"
 role = "editor"
 in = "org:a"
+attributes = { limit = 10 }
 
 [[assign]]
 everyone = true
@@ -243,7 +244,7 @@ fn diff_says_who_gains_and_who_loses_and_writes_nothing() {
     run("import old.toml staff.csv");
     let before = snapshot(folder.path());
     let expected = "ann gains doc:create in org:a\n\
-                    ann loses doc:update in org:a: always -> unless locked\n\
+                    ann loses doc:update in org:a: always -> unless denied by locked\n\
                     ann loses doc:view in org:a\n\
                     bob loses doc:view in org:b\n";
     for source in ["", "--from old.toml --from staff.csv"] {
@@ -258,6 +259,48 @@ fn diff_says_who_gains_and_who_loses_and_writes_nothing() {
     );
     assert_eq!(run("diff old.toml missing.toml").0, 2);
     assert!(snapshot(folder.path()) == before);
+}
+
+#[test]
+fn a_change_in_private_entities_alone_says_so() {
+    let seeing = format!("{OLD}entity_types.org.roles.guest.sees_private = true");
+    let folder = folder_with(&[("old.toml", OLD), ("new.toml", &seeing), ("staff.csv", STAFF)]);
+    let run = |arguments: &str| run_in(folder.path(), arguments);
+    run("import old.toml staff.csv");
+    let line = |verb| format!("bob {verb} doc:view in private entities under org:b\n");
+    assert_eq!(run("diff old.toml new.toml"), (1, line("gains"), String::new()));
+    assert_eq!(run("diff new.toml old.toml"), (1, line("loses"), String::new()));
+    let (_, preview, _) = run("apply new.toml --dry-run");
+    assert!(
+        preview.contains(&format!("sees_private: false -> true\n{}", line("gains"))),
+        "{preview}"
+    );
+}
+
+fn diff_from_old(old: &str, new: &str) -> (i32, String, String) {
+    let folder = folder_with(&[("old.toml", old), ("new.toml", new)]);
+    run_in(folder.path(), "diff old.toml new.toml --from old.toml")
+}
+
+#[test]
+fn a_rule_that_changes_under_its_name_is_called_rewritten() {
+    let inverted = POLICY.replace("\"resource.locked\"", "\"!resource.locked\"");
+    let line = "ann gains or loses doc:update in org:a: unless denied by locked (rewritten)\n";
+    assert_eq!(diff_from_old(POLICY, &inverted), (1, line.into(), String::new()));
+}
+
+#[test]
+fn diff_warns_of_the_data_that_it_does_not_compare() {
+    for (added, table) in [
+        ("[entities.'org:a']\nprivate = true", "[entities]"),
+        ("[entities.'org:a'.roles.clerk]", "[entities]"),
+        ("[users.ann]\nstatus = 'suspended'", "[users]"),
+        ("[[assign]]\nuser = 'bob'\nrole = 'banned'", "[[assign]]"),
+    ] {
+        let (status, output, errors) = diff_from_old(POLICY, &format!("{POLICY}{added}"));
+        let warning = format!("differ in their data (`{table}`), which is not compared");
+        assert!(status == 0 && output.is_empty() && errors.contains(&warning), "{errors}");
+    }
 }
 
 #[test]

@@ -57,18 +57,23 @@ impl<'a> Manager<'a> {
     }
 
     /// [Who gains and who loses what](Outcome::access_changes) between two policies, by the stored
-    /// assignments. Each counts as if it were applied and pruned, and nothing is written.
+    /// assignments. Each counts as if it were applied and pruned, and nothing is written. Their data
+    /// is ignored, with a warning if it differs.
     ///
     /// # Errors
     /// If a file has problems, or holds CSV.
     pub async fn diff(self, old: &[Source], new: &[Source]) -> Result<Outcome> {
-        let (old, _) = Box::pin(self.pruned_to(old)).await?;
-        let (new, revision) = Box::pin(self.pruned_to(new)).await?;
-        Ok(Outcome::of_comparison(revision, Box::pin(self.access_changes(Some(&old), &new)).await?))
+        let (old, new) = (Document::read(old, self.now())?, Document::read(new, self.now())?);
+        let (before, _) = Box::pin(self.pruned_to(&old)).await?;
+        let (after, revision) = Box::pin(self.pruned_to(&new)).await?;
+        let changes = Box::pin(self.access_changes(Some(&before), &after)).await?;
+        let mut outcome = Outcome::of_comparison(revision, changes);
+        outcome.warnings.extend(old.warnings.iter().chain(&new.warnings).cloned());
+        outcome.warnings.extend(differing_data(&old.contents, &new.contents));
+        Ok(outcome)
     }
 
-    async fn pruned_to(self, policies: &[Source]) -> Result<(Draft<'a>, Revision)> {
-        let document = Document::read(policies, self.now())?;
+    async fn pruned_to(self, document: &Document<'_>) -> Result<(Draft<'a>, Revision)> {
         document.refuse_csv()?;
         let (mut draft, revision) = self.draft().await?;
         draft.require_of_caller(required::CATALOGUE.update, &Place::System).await?;
@@ -169,6 +174,28 @@ impl Contents {
             && self.conditions.is_empty()
             && self.deny_rules.is_empty()
     }
+}
+
+/// Whoever has edited the data in a file may take "nobody gains or loses" for a verdict on that.
+fn differing_data(old: &Contents, new: &Contents) -> Option<Problem> {
+    fn custom_roles(contents: &Contents) -> impl Iterator<Item = &Role> {
+        contents.roles.values().filter(|role| role.key.home.entity().is_some())
+    }
+    let tables = [
+        ("`[entities]`", old.entities != new.entities || custom_roles(old).ne(custom_roles(new))),
+        ("`[users]`", old.users != new.users),
+        (
+            "`[[assign]]`",
+            old.assignments != new.assignments || old.assignment_values != new.assignment_values,
+        ),
+    ];
+    let differing = tables.into_iter().filter_map(|(table, differs)| differs.then_some(table));
+    let differing = Vec::from_iter(differing).join(" and ");
+    (!differing.is_empty()).then(|| {
+        Problem::invalid(format!(
+            "the policies also differ in their data ({differing}), which is not compared"
+        ))
+    })
 }
 
 /// A deny rule that was taken out of the file goes on denying until a prune, which is easy to miss.
