@@ -164,6 +164,17 @@ fn other_models_are_refused_by_the_name_of_the_feature() {
 }
 
 #[test]
+fn a_misspelt_field_in_the_matcher_is_named() {
+    for (written, words) in [
+        ("p.what == r.waht", "model.conf:10: the matcher reads `r.waht`, but `r` has only `who, "),
+        ("keyMatch(r.what, p.waht)", "reads `p.waht`, but `p` has only `who, what, how`"),
+    ] {
+        let model = ROLES.replace("p.what == r.what", written);
+        assert_refused(convert(&model, ""), ErrorKind::Invalid, words);
+    }
+}
+
+#[test]
 fn rules_that_would_grant_more_here_are_refused() {
     let chain =
         |links: usize| (0..links).map(|n| format!("g, r{n}, r{}\n", n + 1)).collect::<String>();

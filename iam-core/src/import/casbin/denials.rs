@@ -88,15 +88,17 @@ fn obstacle(model: &Model) -> Option<&'static str> {
 
 /// The rules in the order in which Casbin tries them.
 fn by_priority<'a>(rules: &'a Rules, model: &Model, faults: &mut Faults) -> Vec<&'a Entry> {
-    let mut entries = Vec::from_iter(&rules.entries);
-    if model.effect == Effect::Priority {
-        entries.sort_by_cached_key(|entry| {
-            let text = entry.priority.as_ref()?;
-            let cause = |_| format!("the priority {} is not a whole number; fix it", Quoted(text));
-            faults.check(entry.offset, text.parse::<i64>().map_err(cause))
-        });
+    if model.effect != Effect::Priority {
+        return Vec::from_iter(&rules.entries);
     }
-    entries
+    let mut priority = |entry: &Entry| {
+        let text = entry.priority.as_ref()?;
+        let cause = |_| format!("the priority {} is not a whole number; fix it", Quoted(text));
+        faults.check(entry.offset, text.parse::<i64>().map_err(cause))
+    };
+    let mut entries = Vec::from_iter(rules.entries.iter().map(|entry| (priority(entry), entry)));
+    entries.sort_by_key(|(priority, _)| *priority);
+    entries.into_iter().map(|(_, entry)| entry).collect()
 }
 
 impl Converter<'_> {

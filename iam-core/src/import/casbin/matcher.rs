@@ -29,6 +29,20 @@ pub(super) enum Term<'a> {
     Unsupported(String),
 }
 
+impl<'a> Term<'a> {
+    /// The field of the request, and that of the rule, which it reads.
+    pub(super) fn fields(&self) -> [Option<&'a str>; 2] {
+        match *self {
+            Self::Equal { request, policy }
+            | Self::Matches { request, policy, .. }
+            | Self::HasRole { request, policy, .. } => [Some(request), Some(policy)],
+            Self::InRole { request, .. } | Self::Is { request, .. } => [Some(request), None],
+            Self::RuleIs { policy, .. } => [None, Some(policy)],
+            Self::Unsupported(_) => [None, None],
+        }
+    }
+}
+
 /// Terms joined by `||`.
 pub(super) type Condition<'a> = Vec<Term<'a>>;
 

@@ -116,6 +116,9 @@ impl Model {
         }
 
         if let Some(effect) = known_effect.filter(|_| unsupported.is_empty()) {
+            if let Some(cause) = undefined_field([request, policy], &alternatives) {
+                return Err(text.on_line(matcher.offset, cause).into());
+            }
             let role_width = settings.get("g").map(|roles| roles.fields().len());
             match Self::recognize(&request.fields(), &policy.fields(), role_width, &alternatives) {
                 Ok(model) => {
@@ -233,6 +236,21 @@ impl Model {
             superuser_roles,
         })
     }
+}
+
+/// Names a field that the matcher reads and that `r` or `p` does not have.
+fn undefined_field(
+    definitions: [&Setting; 2],
+    alternatives: &[Vec<Condition<'_>>],
+) -> Option<String> {
+    let terms = alternatives.iter().flatten().flatten();
+    let mut read =
+        terms.flat_map(|term| ["r", "p"].into_iter().zip(definitions).zip(term.fields()));
+    read.find_map(|((key, definition), field)| {
+        let field = field.filter(|field| !definition.fields().contains(field))?;
+        let (field, defined) = (format!("{key}.{field}"), Quoted(&definition.value));
+        Some(format!("the matcher reads {}, but `{key}` has only {defined}", Quoted(&field)))
+    })
 }
 
 /// Returns the one request field that a condition tests, and how it is compared with the rule's
