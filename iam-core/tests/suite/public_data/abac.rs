@@ -11,6 +11,8 @@ use crate::support::{allows, builder, who_can};
 
 type Records = BTreeMap<String, Map<String, Value>>;
 
+const LISTED_RESOURCES: usize = 40;
+
 #[tokio::test]
 #[ignore = "needs ../shared/data"]
 async fn the_university_gives_exactly_its_168_grants() {
@@ -57,26 +59,29 @@ async fn gives_its_grants(study: &str, count: usize) {
         add_user(&iam, id, attributes).await;
     }
 
-    let (mut checked, mut listed) = (BTreeSet::new(), BTreeSet::new());
-    for (id, attributes) in resources {
+    // Listing the users of every resource of the largest study would take half a minute.
+    let (mut granted, listing_step) = (BTreeSet::new(), resources.len().div_ceil(LISTED_RESOURCES));
+    for (number, (id, attributes)) in resources.into_iter().enumerate() {
         let attributes = Value::Object(attributes);
         let target = Target::system().with_resource(&attributes);
         for action in &actions {
-            let permission = format!("record:{action}");
-            let grant = |user: &String| format!("{user},{id},{action}");
+            let (permission, mut allowed) = (format!("record:{action}"), Vec::new());
             for user in users.keys() {
-                checked.extend(allows(&iam, user, &permission, target).await.then(|| grant(user)));
+                allowed.extend(allows(&iam, user, &permission, target).await.then(|| user.clone()));
             }
-            let found = who_can(&iam, &permission, target, 1000).await;
-            // A rule can name a user who has no record, as a recipient for example.
-            listed.extend(found.iter().filter(|user| users.contains_key(*user)).map(grant));
+            if number % listing_step == 0 {
+                let mut listed = who_can(&iam, &permission, target, 1000).await;
+                // A rule can name a user who has no record, as a recipient for example.
+                listed.retain(|user| users.contains_key(user));
+                assert_eq!(listed, allowed, "{permission} on {id}");
+            }
+            granted.extend(allowed.iter().map(|user| format!("{user},{id},{action}")));
         }
     }
     let published = read(&format!("abac-case-studies/{study}.grants.csv.gz"));
     let published = BTreeSet::from_iter(published.lines().skip(1).map(String::from));
     assert_eq!(published.len(), count);
-    assert_eq!(checked.symmetric_difference(&published).next(), None, "by `check`");
-    assert_eq!(listed.symmetric_difference(&published).next(), None, "by `who_can`");
+    assert_eq!(granted.symmetric_difference(&published).next(), None);
 }
 
 /// What stands between the brackets of each line `name(…)`.
