@@ -9,7 +9,7 @@ use syn::{Attribute, Data, DeriveInput, Error, Expr, Ident, LitStr, Result, Toke
 pub(crate) struct Field<'a> {
     pub(crate) ident: &'a Ident,
     pub(crate) rust_type: &'a Type,
-    /// `None` if SeaORM ignores the field.
+    /// SeaORM's `enum_name`, or else the field's name. `None` if SeaORM ignores the field.
     pub(crate) column: Option<String>,
     pub(crate) as_string: bool,
 }
@@ -111,7 +111,7 @@ fn column(ident: &Ident, attributes: &[Attribute]) -> Result<Option<String>> {
     let (mut name, mut is_ignored) = (ident.unraw().to_string(), false);
     each_key(attributes, "sea_orm", |meta| {
         is_ignored |= meta.path.is_ident("ignore");
-        if meta.path.is_ident("column_name") {
+        if meta.path.is_ident("enum_name") {
             name = meta.value()?.parse::<LitStr>()?.value();
         } else if meta.input.peek(Token![=]) {
             meta.value()?.parse::<Expr>()?;
@@ -170,7 +170,7 @@ mod tests {
         let input = syn::parse_quote! {
             #[iam(resource = "a")]
             struct A {
-                #[sea_orm(primary_key, auto_increment = false, column_name = "OrgId")]
+                #[sea_orm(primary_key, auto_increment = false, column_name = "o", enum_name = "OrgId")]
                 #[iam(entity = "org")]
                 org: i64,
                 #[iam(attribute)]

@@ -19,6 +19,8 @@ pub struct Rows<'a> {
     pub entity_type: Option<&'a str>,
     /// The filter itself must select only the rows whose entity is this one or lies under it.
     pub narrowed_to: Option<&'a EntityId>,
+    /// The values of `context.NAME`. They come before the caller's own.
+    pub context: Option<&'a serde_json::Value>,
 }
 
 /// The rows on which a user has one permission: those that meet a clause of `allow`, and `required`.

@@ -265,8 +265,7 @@ impl Access {
         self.cache.store.as_any()?.downcast_ref()
     }
 
-    /// The rows on which the user has `permission`, for a store's list filter. `context` comes
-    /// before the caller's own.
+    /// The rows on which the user has `permission`, for a store's list filter.
     ///
     /// # Errors
     /// As [`Iam::check`].
@@ -282,7 +281,8 @@ impl Access {
         };
         let Loaded { catalogue, bindings, .. } = narrowed.as_ref().unwrap_or(&self.loaded);
         let query = catalogue.query(permission.as_ref(), self.boundary())?;
-        let inputs = Inputs::of_caller(self.callers_context());
+        let mut inputs = Inputs::of_caller(self.callers_context());
+        inputs.contexts[0] = rows.context;
         query.check_inputs(&inputs)?;
         let top = narrowed.as_ref().and_then(|loaded| loaded.target.location.as_ref().entity());
         let residual = bindings.residual(query, self.cache.clock.exact());

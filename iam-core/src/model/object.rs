@@ -71,7 +71,8 @@ pub struct ObjectField {
     pub index: usize,
     /// Its name in Rust.
     pub name: &'static str,
-    /// Its column: SeaORM's `column_name`, or else its name. `None` if SeaORM ignores it.
+    /// What SeaORM names its variant of `Column` after: its `enum_name`, or else its name. `None` if
+    /// SeaORM ignores it.
     pub column: Option<&'static str>,
     /// [`Attribute::TYPE`](super::Attribute::TYPE) of its Rust type.
     pub found: Option<AttributeType>,

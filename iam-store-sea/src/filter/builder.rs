@@ -6,7 +6,7 @@ use iam_core::{
     Access, Acting, AttributeType, Catalogue, EntityId, ErrorKind, Iam, Name, Object, ObjectField,
     Result,
 };
-use sea_orm::{ColumnTrait, EntityTrait, IdenStatic, Iterable};
+use sea_orm::{ColumnTrait, EntityTrait};
 
 use super::attribute::{AttributeColumn, Stored};
 use super::column::{Column, IdColumn, Kind, Naming};
@@ -114,16 +114,11 @@ impl<'a> VisibleBuilder<'a> {
     fn add_model<E: EntityTrait<Model: Object>>(&mut self, catalogue: &Catalogue) -> Result<()> {
         let schema = E::Model::schema();
         catalogue.check_object(schema)?;
-        let column = |field: ObjectField| {
-            let name = field.column?;
-            E::Column::iter()
-                .find(|column| column.as_str() == name)
-                .or_else(|| field.name.parse().ok())
-        };
+        let column = |field: ObjectField| variant::<E::Column>(field.column?);
         let id = |field: ObjectField| {
             column(field).map(IdColumn::from).ok_or_else(|| {
                 invalid(format!(
-                    "the field `{}` of `{}` is not a column",
+                    "the field `{}` of `{}` has no column of its own",
                     field.name, schema.type_name
                 ))
             })
@@ -151,14 +146,15 @@ impl<'a> VisibleBuilder<'a> {
     }
 
     async fn build(mut self) -> Result<Visible> {
-        let mut access = match self.caller {
-            Caller::Named(iam, caller) => iam.access_as(caller).await?,
-            Caller::Loaded(access) => access.clone(),
+        let loaded;
+        let access = match self.caller {
+            Caller::Named(iam, caller) => {
+                loaded = iam.access_as(caller).await?;
+                &loaded
+            }
+            Caller::Loaded(access) => access,
         };
-        if let Some(context) = self.context.take() {
-            access = access.with_context(context);
-        }
-        let (store, catalogue) = (SeaStore::of_access(&access)?, access.catalogue());
+        let (store, catalogue) = (SeaStore::of_access(access)?, access.catalogue());
         if let Some(add_model) = self.model {
             add_model(&mut self, catalogue)?;
         }
@@ -174,8 +170,8 @@ impl<'a> VisibleBuilder<'a> {
         let entity_type = entity.as_ref().map(|(name, _)| name.as_str());
         // A row that is this very entity may give it other ancestors than the stored ones.
         let settled = top.filter(|top| parent.is_none() || Some(top.entity_type()) != entity_type);
-        let visibility =
-            access.visibility(&self.permission, Rows { entity_type, narrowed_to: settled }).await?;
+        let rows = Rows { entity_type, narrowed_to: settled, context: self.context.as_ref() };
+        let visibility = access.visibility(&self.permission, rows).await?;
         let attributes = self.checked_attributes(catalogue, naming)?;
         require_sql_for_all(&visibility, &attributes)?;
 
@@ -261,6 +257,15 @@ impl<'a> IntoFuture for VisibleBuilder<'a> {
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(self.build())
     }
+}
+
+/// The variant that SeaORM makes of this name: `OrgId` of `org_id`. The column's name in SQL would not
+/// do, as `column_name` and `rename_all` can give it the name of another field.
+fn variant<C: ColumnTrait>(name: &str) -> Option<C> {
+    let letters = |name: &str| name.replace('_', "").to_lowercase();
+    let wanted = letters(name);
+    let mut found = C::iter().filter(|column| letters(&format!("{column:?}")) == wanted);
+    found.next().filter(|_| found.next().is_none())
 }
 
 fn only<'a, T>(given: &'a [T], what: &str) -> StoreResult<Option<&'a T>> {

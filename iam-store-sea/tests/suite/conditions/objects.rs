@@ -12,6 +12,7 @@ use crate::support::{NEVER, assert_refused, builder, connect, count, execute};
 on_all_databases!(
     the_model_gives_the_filter_and_the_check_the_same_columns,
     a_share_joins_the_hosts_transaction,
+    a_field_finds_its_column_under_any_name,
 );
 
 const POLICY: &str = r#"
@@ -122,6 +123,8 @@ async fn the_model_gives_the_filter_and_the_check_the_same_columns(server: &Serv
     }
     assert_eq!(ids(db, caller.visible::<Entity>("doc:view").within("project:1")).await, [1, 2]);
     assert_eq!(ids(db, with_mfa.visible::<Entity>("doc:update").context(json!({}))).await, [2, 3]);
+    let without = with_mfa.visible::<Entity>("doc:update").context(json!({ "mfa": false }));
+    assert_eq!(ids(db, without).await, [2]);
 
     execute(db, "CREATE TABLE watcher (doc INTEGER, person INTEGER)").await;
     execute(db, "INSERT INTO watcher VALUES (1, 9), (3, 8), (4, 8)").await;
@@ -173,4 +176,61 @@ async fn a_model_that_does_not_fit_the_catalogue_makes_no_filter() {
     let caller = iam.access("7").await.unwrap();
     let error = caller.visible::<Entity>("doc:view").await.unwrap_err();
     assert!(error.to_string().contains("`reviewer`"), "{error}");
+}
+
+/// No column has the name of its field, and two have that of another field.
+mod renamed {
+    use sea_orm::entity::prelude::*;
+
+    #[derive(Clone, Debug, DeriveEntityModel, iam_core::Object)]
+    #[sea_orm(table_name = "Renamed", rename_all = "camelCase")]
+    #[iam(resource = "doc")]
+    pub(crate) struct Model {
+        #[sea_orm(column_name = "project_id")]
+        pub(super) former_project: i32,
+        #[sea_orm(column_name = "written_by")]
+        pub(super) former_author: String,
+        #[sea_orm(primary_key, auto_increment = false, enum_name = "Key")]
+        #[iam(entity = "doc")]
+        pub(super) doc_id: i32,
+        #[iam(under = "project")]
+        pub(super) project_id: i32,
+        #[iam(owner)]
+        pub(super) written_by: String,
+        #[sea_orm(column_name = "Is Locked?")]
+        #[iam(attribute)]
+        pub(super) locked: bool,
+        #[sea_orm(column_name = "Reviewer$1")]
+        #[iam(attribute = "reviewer")]
+        pub(super) r#ref: String,
+    }
+
+    #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+    pub(crate) enum Relation {}
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+async fn a_field_finds_its_column_under_any_name(server: &Server) {
+    let (iam, store) = start(server).await;
+    let (db, schema) = (store.connection(), Schema::new(server.backend));
+    db.execute(&schema.create_table_from_entity(renamed::Entity)).await.unwrap();
+    let rows = [(1, "7", false, ""), (1, "9", false, "7"), (2, "7", false, ""), (1, "7", true, "")];
+    let rows = rows.into_iter().chain([(1, "9", false, "")]).zip(1..);
+    let rows = rows.map(|((project_id, author, locked, reviewer), doc_id)| renamed::Model {
+        former_project: 3,
+        former_author: "7".into(),
+        doc_id,
+        project_id,
+        written_by: author.into(),
+        locked,
+        r#ref: reviewer.into(),
+    });
+    let insert = renamed::Entity::insert_many(rows.map(IntoActiveModel::into_active_model));
+    insert.exec_without_returning(db).await.unwrap();
+
+    let caller = iam.access("7").await.unwrap();
+    let visible = caller.visible::<renamed::Entity>("doc:update").await.unwrap();
+    let select = renamed::Entity::find().filter(visible).order_by_asc(renamed::Column::Key);
+    assert_eq!(Vec::from_iter(select.all(db).await.unwrap().iter().map(|doc| doc.doc_id)), [1, 2]);
 }
