@@ -153,7 +153,8 @@ impl Column {
         let column = self.expression.clone();
         let text = match (self.kind, syntax.dialect) {
             (Kind::Uuid, Dialect::Sqlite | Dialect::MySql) => {
-                let hex = call("hex", [column]);
+                // On SQLite, `hex(NULL)` is the empty string.
+                let hex = call("nullif", [call("hex", [column]), literal("")]);
                 let groups = [(1, 8), (9, 4), (13, 4), (17, 4), (21, 12)].map(|(start, length)| {
                     call("substr", [hex.clone(), literal(start), literal(length)])
                 });

@@ -175,7 +175,7 @@ fn a_file_that_is_cut_or_damaged_anywhere_is_refused() {
         (without_a_line, ErrorKind::Invalid, "checksum"),
         (text.replace('\n', "\r\n"), ErrorKind::Invalid, "CRLF"),
         (text.repeat(2), ErrorKind::Invalid, "more after the end"),
-        (text.replacen("\"version\":1", "\"version\":3", 1), ErrorKind::Unsupported, "version 3"),
+        (text.replacen("\"version\":1", "\"version\":99", 1), ErrorKind::Unsupported, "version 99"),
         (
             text.replacen("{\"scope\"", "{\"scoop\"", 1),
             ErrorKind::Invalid,

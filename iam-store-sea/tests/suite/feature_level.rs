@@ -18,7 +18,7 @@ use crate::support::{
 
 const TOO_NEW: &str = "this database needs a newer iam";
 /// The topic at which every release reads the catalogue again.
-const CATALOGUE: Topic = Topic::new(1);
+pub(crate) const CATALOGUE: Topic = Topic::new(1);
 
 on_all_databases!(
     a_rule_for_ids_raises_the_level_in_its_own_commit,

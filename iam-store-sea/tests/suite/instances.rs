@@ -202,7 +202,7 @@ async fn a_store_that_steps_back_is_believed_only_if_it_stays_there(server: &Ser
     for sql in [
         "UPDATE iam_head SET revision = 2",
         "DELETE FROM iam_changes WHERE revision = 3",
-        "INSERT INTO iam_assignments VALUES ('user:ann', 'org:1', 'viewer', NULL)",
+        "INSERT INTO iam_assignments VALUES ('user:ann', 'org:1', 'viewer', NULL, NULL)",
     ] {
         execute(&transaction, sql).await;
     }

@@ -50,7 +50,8 @@ async fn it_is_read_before_it_is_migrated(store: SeaStore) {
     reader.review_csv(&mut review, |_| ()).await.unwrap();
     assert!(String::from_utf8(review).unwrap().contains("\npat,"));
     let records = Backup::verify(Cursor::new(file("backup.jsonl"))).unwrap().records();
-    assert_eq!(store.backup(Vec::new()).await.unwrap(), records);
+    // The database was made by a restore, which left an event.
+    assert_eq!(store.backup(Vec::new()).await.unwrap(), records + 1);
     assert_eq!(count(store.connection(), "iam_migrations").await, 2);
 }
 

@@ -1,10 +1,13 @@
 //! The list filter under conditions, deny rules, privacy and shared objects.
 
+mod forms;
 mod objects;
 mod policies;
+mod question;
 mod random;
 mod rows;
 
+use iam_core::store::{ChangeSet, PolicyStore, Write};
 use iam_core::{ErrorKind, Iam, Target};
 use iam_store_sea::{AttributeColumn, IamExt, IdColumn, SeaStore, VisibleBuilder};
 use sea_orm::sea_query::{Condition, Order, Query};
@@ -226,8 +229,15 @@ async fn a_value_that_no_longer_fits_its_declaration_is_unknown(server: &Server)
         entities."org:2".attributes.networks = []
     "#;
     let site = Site::new(server, rules, &SIZES).await;
-    let changed = "entity_types.org.attributes = { networks = 'list<int>' }";
-    site.iam.system().import(&[changed.into()]).await.unwrap();
+    // A change through iam is refused while a value does not fit, so this one goes to the store.
+    let org =
+        serde_json::to_string(site.iam.catalogue().await.unwrap().entity_type("org").unwrap());
+    let org = serde_json::from_str(&org.unwrap().replace("list<string>", "list<int>")).unwrap();
+    let mut changes = ChangeSet::default();
+    changes.writes.push(Write::PutEntityType(org));
+    changes.touched.push(crate::feature_level::CATALOGUE);
+    site.store.commit(changes).await.unwrap();
+    site.iam.catch_up().await.unwrap();
     for (permission, expected) in [("doc:view", 2), ("doc:update", 3)] {
         assert_eq!(site.seen_by("ann", permission).await, [expected]);
         for org in 1..=3 {

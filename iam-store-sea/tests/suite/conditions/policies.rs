@@ -48,7 +48,7 @@ pub(super) enum Type {
 }
 
 /// What users, assignments, entities and the context declare.
-const STORED: [(&str, Type); 7] = [
+pub(super) const STORED: [(&str, Type); 7] = [
     ("flag", Type::Bool),
     ("count", Type::Int),
     ("ratio", Type::Double),
@@ -102,10 +102,11 @@ pub(super) fn value(random: &mut Rng, of: Type) -> Value {
 }
 
 /// A value that is not in one of the host's columns.
-fn outside_value(random: &mut Rng, of: Type) -> Value {
+pub(super) fn outside_value(random: &mut Rng, of: Type) -> Value {
     match (of, random.usize(..10)) {
         (Type::String, 0) => json!(pick(random, &odd_strings())),
         (Type::String, 1) => json!(UUID),
+        (Type::String, 2) => json!(pick(random, &["10.0.0.1", "192.0.2.1"])),
         (Type::Strings, 0 | 1) => {
             let many = STRINGS.into_iter().skip(1).map(String::from).chain(odd_strings());
             many.chain((0..20).map(|number| format!("more{number}"))).collect()
@@ -114,15 +115,23 @@ fn outside_value(random: &mut Rng, of: Type) -> Value {
     }
 }
 
-pub(super) fn attributes(random: &mut Rng) -> Value {
+fn attributes(random: &mut Rng) -> Value {
     let all =
         STORED.map(|(name, of)| (random.usize(..6) > 0).then(|| (name, outside_value(random, of))));
     all.into_iter().flatten().collect()
 }
 
+/// Each attribute has a value, is absent, or is not supplied.
+pub(super) fn context(random: &mut Rng) -> Value {
+    let mut context = attributes(random);
+    context[pick(random, &STORED).0] = Value::Null;
+    context
+}
+
+/// No stored attribute can hold NUL, so a tab takes its place.
 fn inline_table(object: &Value) -> String {
     let pairs = object.as_object().unwrap().iter().map(|(key, value)| format!("{key:?} = {value}"));
-    format!("{{ {} }}", Vec::from_iter(pairs).join(", "))
+    format!("{{ {} }}", Vec::from_iter(pairs).join(", ")).replace(r"\u0000", r"\t")
 }
 
 fn declared(attributes: &[(&str, Type)]) -> String {
@@ -133,6 +142,8 @@ fn declared(attributes: &[(&str, Type)]) -> String {
 struct Conditions<'a> {
     random: &'a mut Rng,
     reads_assignment: bool,
+    /// The named conditions that it may use.
+    named: &'a [&'a str],
 }
 
 impl Conditions<'_> {
@@ -152,7 +163,7 @@ impl Conditions<'_> {
         let (item, list) =
             pick(self.random, &[(Type::String, Type::Strings), (Type::Int, Type::Ints)]);
         let [a, b] = [(); 2].map(|()| pick(self.random, &[Type::Int, Type::Double]));
-        match self.random.usize(..13) {
+        match self.random.usize(..15) {
             0 => self.attribute(Type::Bool),
             1 => self.infix(Type::Bool, equality, Type::Bool),
             2 => self.infix(a, order, b),
@@ -170,6 +181,13 @@ impl Conditions<'_> {
             11 => {
                 let (_, of) = pick(self.random, &STORED);
                 format!("has({})", self.attribute(of))
+            }
+            12 => {
+                let known = [
+                    "in_network(context.label, ['10.0.0.0/8'])",
+                    "now - user.since < duration('1s')",
+                ];
+                pick(self.random, &[&known, self.named].concat()).into()
             }
             _ => {
                 let role =
@@ -189,6 +207,7 @@ impl Conditions<'_> {
             (0, Type::Strings) => "user.groups".into(),
             (0, Type::Timestamp) => "now - duration('1s')".into(),
             (0, Type::Int) => "user.count + 1".into(),
+            (0, Type::Double) => "context.ratio - 0.5".into(),
             (1, Type::Timestamp) => format!("timestamp({})", value(self.random, of)),
             (1, _) => value(self.random, of).to_string(),
             _ => self.attribute(of),
@@ -217,6 +236,16 @@ impl Policy {
     /// A padded one has so many entities and assignments that filters take the wide form, and leave
     /// the assignments to the database.
     pub(super) fn random(random: &mut Rng, is_padded: bool) -> Self {
+        let mut policy = Self::without_roles(random);
+        policy.add_rules(random);
+        policy.add_assignments(random);
+        if is_padded {
+            policy.add_padding();
+        }
+        policy
+    }
+
+    pub(super) fn without_roles(random: &mut Rng) -> Self {
         let stored = declared(&STORED);
         let mut text = String::from_iter(
             ["user", "assignment", "context"].map(|of| format!("{of}_attributes = {stored}\n")),
@@ -229,11 +258,6 @@ impl Policy {
             ));
         }
         policy.add_entities(random);
-        policy.add_rules(random);
-        policy.add_assignments(random);
-        if is_padded {
-            policy.add_padding();
-        }
         policy
     }
 
@@ -247,7 +271,7 @@ impl Policy {
         above.flat_map(|parent| self.ancestors(parent)).chain([entity.to_owned()]).collect()
     }
 
-    fn add(&mut self, lines: String) {
+    pub(super) fn add(&mut self, lines: String) {
         self.text += &(lines + "\n");
     }
 
@@ -276,8 +300,10 @@ impl Policy {
     }
 
     fn add_rules(&mut self, random: &mut Rng) {
+        let inner = Conditions { random, reads_assignment: false, named: &[] }.condition(1);
+        self.add(format!("[conditions.inner]\nwhen = {}", json!(inner)));
         let when = |random: &mut Rng, reads_assignment| {
-            json!(Conditions { random, reads_assignment }.condition(2))
+            json!(Conditions { random, reads_assignment, named: &["inner"; 2] }.condition(2))
         };
         self.add(format!("[conditions.named]\nwhen = {}", when(random, true)));
         for number in 0..random.usize(..3) {
@@ -324,7 +350,7 @@ impl Policy {
         let subjects = [&users[..], &users, &groups].concat();
         let mut keys = BTreeSet::from([
             format!("{}\nrole = 'custom'\nin = 'org:1'", users[1]),
-            format!("{}\nrole = '{}'", users[3], pick(random, &["root", "marked"])),
+            format!("{}\nrole = '{}'\n", users[3], pick(random, &["root", "marked"])),
         ]);
         for _ in 0..24 {
             let (subject, role) =
