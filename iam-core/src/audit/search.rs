@@ -166,7 +166,7 @@ impl Manager<'_> {
         };
         let mut reach = places.map(|places| TenantScope::new(names(places)));
         if let Some(reach) = reach.as_mut().filter(|_| search.entity.is_none()) {
-            reach.add_deleted(self).await?;
+            reach.add_deleted(self, &read_scope).await?;
         }
         let any_of = reach.as_ref().map(|reach| (AuditField::Entity, reach.ids()));
         let filter = &AuditFilter { any_of, ..search.filter.clone() };

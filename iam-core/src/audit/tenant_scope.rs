@@ -1,11 +1,12 @@
 //! Which audit events a tenant may see. An entity that reuses an id does not inherit the events of
 //! the earlier one. A deleted entity's events stay visible from its parent, so deleting it hides
-//! nothing.
+//! nothing; those of a private one only to a reader who sees private entities there.
 
 use std::collections::BTreeSet;
 
 use super::operation;
-use crate::model::AuditAction;
+use crate::manage::ReadScope;
+use crate::model::{AuditAction, AuditEvent};
 use crate::store::{AuditField, AuditFilter, AuditRecord};
 use crate::{Manager, Result, limits};
 
@@ -20,12 +21,23 @@ impl TenantScope {
         Self { existing, deleted: BTreeSet::new() }
     }
 
-    pub(super) async fn add_deleted(&mut self, manager: Manager<'_>) -> Result<()> {
+    pub(super) async fn add_deleted(
+        &mut self,
+        manager: Manager<'_>,
+        read_scope: &ReadScope<'_>,
+    ) -> Result<()> {
         let mut parents = self.ids();
         while !parents.is_empty() && self.deleted.len() < limits::PAGE {
             let mut found = Deletions::by(manager, AuditField::Entity, parents).await?.0;
             let around = Deletions::around(manager, &found).await?;
-            found.retain(|row| self.has(row, &around));
+            found.retain(|row| self.has_entity_of(row, &around));
+            for row in std::mem::take(&mut found) {
+                if !ends_private(&row)
+                    || read_scope.covers_private_under(&row.entity.as_str().into()).await?
+                {
+                    found.push(row);
+                }
+            }
             found.retain(|row| self.deleted.insert((row.resource_id.clone(), row.number)));
             parents = found.into_iter().map(|row| row.resource_id).collect();
         }
@@ -38,6 +50,11 @@ impl TenantScope {
     }
 
     pub(super) fn has(&self, row: &AuditRecord, deletions: &Deletions) -> bool {
+        self.has_entity_of(row, deletions)
+            && (!ends_private(row) || self.deleted.contains(&(row.resource_id.clone(), row.number)))
+    }
+
+    fn has_entity_of(&self, row: &AuditRecord, deletions: &Deletions) -> bool {
         let ends =
             deletions.0.iter().filter(|end| end.resource_id == row.entity && is_up_to(row, end));
         match ends.map(|end| end.number).min() {
@@ -73,6 +90,14 @@ impl Deletions {
         });
         Ok(Self(rows))
     }
+}
+
+/// Whether the row is the deletion of a private entity, which is filed under its parent.
+fn ends_private(row: &AuditRecord) -> bool {
+    let was_private = |event: AuditEvent| {
+        event.after.is_none() && event.before.is_some_and(|before| before.get("private").is_some())
+    };
+    row.operation == operation::DELETE_ENTITY && was_private(row.to_event())
 }
 
 /// Whether the row came before the deletion, or is one of the same commit.

@@ -96,8 +96,19 @@ impl<'a> Names<'a> {
     /// `NAME` or `TYPE/NAME`.
     pub(super) fn role(self, text: &str, at: usize) -> Parsed<RoleKey> {
         let of_type = text.split_once('/').map(|(home, name)| RoleKey::of_type(home, name));
-        let mut keys = [RoleKey::system(text)].into_iter().chain(of_type);
-        keys.find(|key| self.definitions.roles.contains_key(key)).ok_or_else(|| {
+        let mut keys = [RoleKey::system(text)]
+            .into_iter()
+            .chain(of_type)
+            .filter(|key| self.definitions.roles.contains_key(key));
+        let found = keys.next();
+        // Or whoever may create a role could change what a deny rule means.
+        if keys.next().is_some() {
+            return Err(ConditionError::new(
+                at,
+                format!("{} is the name of both a system role and an entity role", Quoted(text)),
+            ));
+        }
+        found.ok_or_else(|| {
             let known = Vec::from_iter(self.definitions.roles.keys().map(RoleKey::to_string));
             let hint = did_you_mean(text, known.iter().map(String::as_str));
             let message = format!("there is no system role or entity role {}{hint}", Quoted(text));

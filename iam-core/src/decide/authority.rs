@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::{
-    Catalogue, CompiledRole, EffectiveBindings, PermissionBoundary, PermissionIndex, Predicate,
-    Query, Reach, ScopePath, Snapshot, TargetFacts, Way,
+    Catalogue, CompiledRole, Decision, EffectiveBindings, PermissionBoundary, PermissionIndex,
+    Predicate, Query, Reach, Reason, ScopePath, Snapshot, TargetFacts, Way,
 };
 use crate::condition::Expr;
 use crate::model::required::RequiredPermissions;
@@ -90,6 +90,8 @@ pub(crate) struct Authority {
     assignable: Vec<Assignable>,
     boundary: Option<PermissionBoundary>,
     context: Option<serde_json::Value>,
+    /// Whether this is for an offer that passed in its own request, whose context is gone.
+    is_after_request: bool,
     pub(super) now: Micros,
 }
 
@@ -125,8 +127,15 @@ impl Authority {
             assignable,
             boundary,
             context,
+            is_after_request: false,
             now,
         }
+    }
+
+    /// The same rights, for when a test of the request that is over may come out either way.
+    #[cfg(feature = "accounts")]
+    pub(crate) fn after_request(self) -> Self {
+        Self { is_after_request: true, ..self }
     }
 
     /// An API key is never a superuser.
@@ -154,6 +163,16 @@ impl Authority {
 
     pub(crate) fn has_system_wide(&self, required: &[&str]) -> bool {
         self.has(required, &ScopePath::SYSTEM)
+    }
+
+    /// Whether a system-wide right lets them do it there. Deny rules count as they apply to that place,
+    /// as one that reads an entity's attribute applies wherever there is no entity.
+    pub(crate) fn has_from_system(&self, required: &[&str], at: &ScopePath) -> bool {
+        let is_granted = |permission| {
+            let decision = self.decide(permission, Location::System, false);
+            decision.is_allowed() || decision.reason() == Reason::DenyRule
+        };
+        self.indices(required).any(|each| is_granted(each) && self.allows(each, at.location()))
     }
 
     pub(crate) fn has_anywhere(&self, required: RequiredPermissions) -> bool {
@@ -293,9 +312,24 @@ impl Authority {
     }
 
     fn allows(&self, permission: PermissionIndex, location: Location<&Reach>) -> bool {
-        let inputs = self.inputs();
+        let decision = self.decide(permission, location, false);
+        match decision.reason() {
+            Reason::DenyRule | Reason::ConditionNotMet if self.is_after_request => {
+                self.decide(permission, location, true).is_allowed()
+            }
+            _ => decision.is_allowed(),
+        }
+    }
+
+    fn decide(
+        &self,
+        permission: PermissionIndex,
+        location: Location<&Reach>,
+        any_object: bool,
+    ) -> Decision {
+        let inputs = Inputs { any_object, ..self.inputs() };
         let target = TargetFacts { inputs: &inputs, ..TargetFacts::at(location) };
-        self.bindings.residual(self.query(permission), self.now).evaluate(&target).is_allowed()
+        self.bindings.residual(self.query(permission), self.now).evaluate(&target)
     }
 
     fn inputs(&self) -> Inputs<'_> {

@@ -3,13 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use foldhash::HashSet;
-
+use super::mentions::{Mentions, Use};
 use super::{Catalogue, PermissionIndex};
-use crate::condition::{Expr, Expression, Names, Polarity, Source};
+use crate::condition::{Expression, Names, Source};
 use crate::model::{
     AttributeType, Declarations, Definitions, DenyRule, EVERY_PERMISSION, MANAGE, Name,
-    NamedCondition, RoleKey, split_permission,
+    NamedCondition, split_permission,
 };
 
 /// The permissions that no deny rule takes from a superuser start with this.
@@ -35,8 +34,7 @@ pub(super) struct OfPermission {
 pub(super) struct Conditions {
     by_permission: Vec<OfPermission>,
     deny_all: Vec<Arc<CompiledDeny>>,
-    /// The roles that any `has_role` names.
-    named_roles: HashSet<RoleKey>,
+    pub(super) mentions: Mentions,
 }
 
 impl Conditions {
@@ -57,7 +55,7 @@ impl Conditions {
         });
         let mut compiled = Self { by_permission: by_permission.collect(), ..Self::default() };
         definitions.deny_rules.values().for_each(|rule| compiled.add_deny(catalogue, rule));
-        compiled.named_roles = compiled.find_named_roles(catalogue);
+        compiled.mentions = Mentions::find(catalogue, &compiled);
         compiled
     }
 
@@ -89,26 +87,6 @@ impl Conditions {
         }
     }
 
-    fn find_named_roles(&self, catalogue: &Catalogue) -> HashSet<RoleKey> {
-        let definitions = catalogue.definitions();
-        let grants = catalogue.roles().flat_map(|role| &role.when);
-        let grants =
-            grants.filter_map(|(permission, when)| catalogue.grant_condition(permission, when));
-        let named = definitions.conditions.values();
-        let named = named.filter_map(|each| definitions.compile_named(each).ok());
-        let denials = self.all_deny_rules().map(|rule| Expression::clone(&rule.when));
-
-        let mut roles = HashSet::default();
-        for condition in grants.chain(named).chain(denials) {
-            condition.expr.each_test(Polarity::Both, &mut |test, _| {
-                if let Expr::HasRole(role) = test {
-                    roles.insert(role.clone());
-                }
-            });
-        }
-        roles
-    }
-
     #[inline(always)]
     pub(super) fn is_empty(&self) -> bool {
         self.by_permission.is_empty()
@@ -130,8 +108,9 @@ impl Conditions {
     }
 
     /// Some come more than once.
-    pub(super) fn all_deny_rules(&self) -> impl Iterator<Item = &CompiledDeny> {
-        self.by_permission.iter().flat_map(|of| &of.deny).chain(&self.deny_all).map(Arc::as_ref)
+    pub(super) fn all_deny_rules(&self) -> impl Iterator<Item = Use<'_>> {
+        let rules = self.by_permission.iter().flat_map(|of| &of.deny).chain(&self.deny_all);
+        rules.map(|rule| Use { when: &rule.when, is_deny: true })
     }
 }
 
@@ -212,11 +191,6 @@ impl Catalogue {
         let conditions = roles.flat_map(|role| role.expressions(index)).chain(denials);
         let read = conditions.flat_map(|when| when.expr.attributes());
         read.filter(|each| each.source == Source::Resource).map(|each| &each.name).collect()
-    }
-
-    /// Whether a `has_role` names the role, so that it means more than its permissions.
-    pub(crate) fn is_named_by_condition(&self, role: &RoleKey) -> bool {
-        self.conditions.named_roles.contains(role)
     }
 
     /// Whether every named condition means what it did in `older`, for the custom roles that were

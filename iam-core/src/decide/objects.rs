@@ -40,6 +40,13 @@ impl Catalogue {
         {
             causes.push(format!("the type {} has no parent type {}", Quoted(own), Quoted(parent)));
         }
+        let own_type =
+            schema.parent.and(schema.entity).and_then(|(own, _)| self.entity_type(own).ok());
+        causes.extend(
+            own_type
+                .and_then(|own| own.check_for_objects().err())
+                .map(|problem| problem.to_string()),
+        );
         causes.iter().map(|cause| problem_of(schema, cause)).collect()
     }
 

@@ -1,50 +1,63 @@
-//! What a user would gain by losing: the roles and memberships that conditions hold against them.
+//! What a user would escape by changing their own roles and memberships.
 
 use super::Authority;
-use crate::condition::{Expr, Literal, Operator, Polarity, Term};
+use super::mentions::{Effect, Mention, Use};
 use crate::model::{EntityId, Micros, Place, RoleHome, RoleKey};
 
-use crate::wording::Quoted;
+/// A way out from under a condition.
+#[derive(Debug)]
+pub(crate) enum Escape<'a> {
+    ShedsRole(RoleKey, &'a Place),
+    Leaves(&'a EntityId, Mention),
+    /// A deny rule spares the group's members.
+    Joins(&'a EntityId),
+}
 
 impl Authority {
-    /// Whether any condition could hold a role or a membership against the user.
-    pub(crate) fn may_be_restricted(&self) -> bool {
-        self.any_test(|test, _, _| {
-            matches!(
-                test,
-                Expr::HasRole(_)
-                    | Expr::Compare(Term::UserGroups, ..)
-                    | Expr::Compare(.., Term::UserGroups)
-            )
-        })
+    /// What the user escapes if their roles become those of `later`.
+    pub(crate) fn escapes_in<'a>(&'a self, later: &'a Self) -> Vec<Escape<'a>> {
+        let mut escapes = Vec::new();
+        for binding in self.bindings.current(self.now) {
+            let (place, home) = (&binding.place, RoleHome::in_catalogue(&binding.place));
+            for role in
+                binding.role.role_names().iter().map(|name| RoleKey::new(home.clone(), name))
+            {
+                if later.end_of_role(&role, place) < self.end_of_role(&role, place)
+                    && self.is_restricted_by(&role)
+                {
+                    escapes.push(Escape::ShedsRole(role, place));
+                }
+            }
+        }
+        for group in self.memberships_longer_than(later) {
+            let mention =
+                self.conditions().filter_map(|each| each.mention_of(group, Effect::Harms)).max();
+            escapes.extend(mention.map(|mention| Escape::Leaves(group, mention)));
+        }
+        for group in later.memberships_longer_than(self) {
+            let mut rules = self.catalogue.conditions.all_deny_rules();
+            let is_spared = rules.any(|rule| rule.mention_of(group, Effect::Helps).is_some());
+            escapes.extend(is_spared.then_some(Escape::Joins(group)));
+        }
+        escapes
     }
 
-    /// A role or a membership that is held against the user, and that ends sooner in `later`.
-    pub(crate) fn shed_in(&self, later: &Self) -> Option<String> {
-        self.bindings
-            .current(self.now)
-            .find_map(|binding| {
-                let (place, home) = (&binding.place, RoleHome::in_catalogue(&binding.place));
-                let mut roles =
-                    binding.role.role_names().iter().map(|name| RoleKey::new(home.clone(), name));
-                let is_shed =
-                    |role: &RoleKey| later.end_of_role(role, place) < self.end_of_role(role, place);
-                let role = roles.find(|role| {
-                    self.catalogue.is_named_by_condition(role)
-                        && is_shed(role)
-                        && self.is_restricted_by_role(role)
-                })?;
-                Some(format!("the role {} {}", Quoted(&role.name), place.in_words()))
-            })
-            .or_else(|| {
-                let mut groups = self.bindings.memberships(self.now);
-                let is_shed = |group: &EntityId| {
-                    later.bindings.membership_end(group) < self.bindings.membership_end(group)
-                };
-                let group =
-                    groups.find(|group| is_shed(group) && self.is_restricted_by_group(group))?;
-                Some(format!("your membership of {}", Quoted(group)))
-            })
+    /// The entities that they are a member of now. Some may come twice.
+    pub(crate) fn memberships(&self) -> impl Iterator<Item = &EntityId> {
+        self.bindings.memberships(self.now)
+    }
+
+    pub(crate) fn is_member_until(&self, group: &EntityId, until: Micros) -> bool {
+        self.is_member_of(group) && self.bindings.membership_end(group) >= Some(until)
+    }
+
+    fn memberships_longer_than<'a>(
+        &'a self,
+        other: &'a Self,
+    ) -> impl Iterator<Item = &'a EntityId> {
+        self.memberships().filter(|group| {
+            self.bindings.membership_end(group) > other.bindings.membership_end(group)
+        })
     }
 
     fn end_of_role(&self, role: &RoleKey, place: &Place) -> Option<Micros> {
@@ -53,49 +66,17 @@ impl Authority {
     }
 
     /// Whether a deny rule names the role, or one of the user's grants asks that they lack it.
-    fn is_restricted_by_role(&self, role: &RoleKey) -> bool {
-        self.any_test(|test, polarity, is_deny| {
-            matches!(test, Expr::HasRole(named) if named == role)
-                && (is_deny || polarity != Polarity::Positive)
+    fn is_restricted_by(&self, role: &RoleKey) -> bool {
+        self.conditions().any(|each| {
+            each.roles(Effect::Harms).contains(&role)
+                || (each.is_deny && each.roles(Effect::Helps).contains(&role))
         })
     }
 
-    /// Whether they might be allowed more without this among their `user.groups`.
-    fn is_restricted_by_group(&self, group: &EntityId) -> bool {
-        let may_be = |term: &Term| {
-            let is_it = |item: &Literal| matches!(item, Literal::Text(text) if **text == **group);
-            match term {
-                Term::Literal(Literal::List(items)) => items.iter().any(is_it),
-                Term::Literal(item) => is_it(item),
-                _ => true,
-            }
-        };
-        self.any_test(|test, polarity, _| match test {
-            // The one test that fewer groups make true.
-            Expr::Compare(_, Operator::ContainsAll, Term::UserGroups) => {
-                polarity != Polarity::Negative
-            }
-            Expr::Compare(Term::UserGroups, _, other)
-            | Expr::Compare(other, _, Term::UserGroups) => {
-                polarity != Polarity::Positive && may_be(other)
-            }
-            _ => false,
-        })
-    }
-
-    /// Tries the tests of the deny rules and of the user's grants, each with the outcomes that help
-    /// the user, and with whether it is a deny rule's.
-    fn any_test(&self, is_found: impl Fn(&Expr, Polarity, bool) -> bool) -> bool {
-        let denials = self.catalogue.conditions.all_deny_rules().map(|rule| (&*rule.when, true));
+    /// Those of the deny rules, and of the user's grants.
+    fn conditions(&self) -> impl Iterator<Item = Use<'_>> {
         let grants =
             self.bindings.current(self.now).flat_map(|binding| binding.role.all_expressions());
-        denials.chain(grants.map(|when| (when, false))).any(|(when, is_deny)| {
-            let (helpful, mut found) =
-                (if is_deny { Polarity::Negative } else { Polarity::Positive }, false);
-            when.expr.each_test(helpful, &mut |test, polarity| {
-                found |= is_found(test, polarity, is_deny)
-            });
-            found
-        })
+        self.catalogue.conditions.all_deny_rules().chain(grants.map(Use::grant))
     }
 }

@@ -121,7 +121,7 @@ impl Snapshot {
         whole
     }
 
-    pub(super) fn entity(&self, id: &EntityId) -> Option<&Entity> {
+    pub(crate) fn entity(&self, id: &EntityId) -> Option<&Entity> {
         self.entities.get(id)
     }
 

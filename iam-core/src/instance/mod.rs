@@ -24,8 +24,8 @@ pub(crate) use directory::{Directory, Hidden, Offer, Offers};
 #[cfg(feature = "_credentials")]
 pub(crate) use principal::{Sent, unauthenticated};
 
-use crate::cache::Cache;
-use crate::decide::{Catalogue, Decision, Explanation};
+use crate::cache::{Cache, Loaded};
+use crate::decide::{Catalogue, Decision, Explanation, Way};
 use crate::model::{EntityId, IdBuffers, Location, Revision, Target, UserId, canonical_id};
 use crate::store::records::RecordKind;
 use crate::wording::Quoted;
@@ -270,6 +270,33 @@ impl Iam {
     #[inline]
     pub fn catalogue_with_context(&self) -> Option<Arc<Catalogue>> {
         self.cache.catalogue_with_context()
+    }
+
+    /// The object and the parent to check, when a user has named both. A pair that is at odds with the
+    /// object's record could tell them of another tenant's attributes and private entities. So an object
+    /// in which they have no role becomes one without a record, and a parent that is not theirs is dropped.
+    #[doc(hidden)]
+    pub async fn place_for(
+        &self,
+        user: &UserId,
+        object: &EntityId,
+        parent: &EntityId,
+    ) -> Result<(EntityId, Option<EntityId>)> {
+        let Loaded { target, bindings, .. } =
+            self.cache.load_under(user, Location::Entity(object), Some(parent)).await?;
+        let is_member = |entity: &EntityId| bindings.is_member(entity, self.cache.clock.exact());
+        let is_at_odds = target
+            .location
+            .entity()
+            .is_some_and(|reach| reach.is_registered && reach.way_from(parent) == Way::None);
+        if is_at_odds && !is_member(object) {
+            return Ok((
+                EntityId::new(object.entity_type(), uuid::Uuid::new_v4()),
+                Some(parent.clone()),
+            ));
+        }
+        let is_theirs = target.parent.is_some_and(|reach| reach.sources().any(is_member));
+        Ok((object.clone(), (is_theirs || !is_at_odds).then(|| parent.clone())))
     }
 
     /// The time by this instance's clock, which a test may have set.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::overlay::differences;
+use super::prospect::Prospect;
 use super::{Draft, Manager};
 use crate::decide::{Authority, Condition, Right, ScopePath, Snapshot, Way};
 use crate::list::AssignedUsers;
@@ -85,7 +86,12 @@ impl Manager<'_> {
         let scoped_roles =
             if old.is_none() { self.roles_of_the_affected(new).await? } else { None };
         let old = old.unwrap_or(&unchanged);
-        let catalogues = (old.catalogue_after(), new.catalogue_after());
+        let catalogues = [old, new].map(Draft::catalogue_after);
+        let prospects = catalogues.each_ref().map(|catalogue| Prospect {
+            catalogue,
+            has_edits: true,
+            all_enabled: false,
+        });
 
         let filter = scoped_roles.as_deref().map_or(AssignmentFilter::All, AssignmentFilter::Roles);
         let mut assigned = AssignedUsers::new(self.reader(), filter, None);
@@ -95,8 +101,8 @@ impl Manager<'_> {
         let (mut changes, mut of_everyone) = (AccessChanges::default(), BTreeMap::new());
         let mut subjects = vec![Subject::Everyone];
         while !subjects.is_empty() && changes.listed.len() <= limits::ACCESS_CHANGES {
-            let before = old.snapshot_after(&catalogues.0, &subjects).await?;
-            let after = new.snapshot_after(&catalogues.1, &subjects).await?;
+            let before = old.snapshot(prospects[0], &subjects).await?;
+            let after = new.snapshot(prospects[1], &subjects).await?;
             for change in compare([&before, &after], &subjects, now) {
                 let key = (change.place.clone(), change.permission.clone(), change.is_in_private);
                 let sides = (change.before.clone(), change.after.clone());

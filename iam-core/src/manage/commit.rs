@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use super::overlay::{Difference, differences};
 use super::stored::Record;
+use super::tenants::DELETE_ENTITY;
 use super::{Author, Draft};
 
 use crate::model::{
-    Actor, AuditAction, AuditEvent, Definitions, Entity, FeatureLevel, Micros, Revision, UserStatus,
+    Actor, AuditAction, AuditEvent, Definitions, Entity, EntityId, FeatureLevel, Micros, Revision,
+    UserStatus,
 };
 use crate::store::records::Edits;
 use crate::store::{AuditRecord, ChangeSet, Precondition, Topic, Write, rows_from};
@@ -64,7 +66,9 @@ impl Draft<'_> {
             commit.changes.writes.push(Write::PutFeatureLevel(level));
             commit.touched.insert(Topic::CATALOGUE);
         }
-        commit.add(self.entities.differences())?;
+        let is_unshared =
+            |(id, ..): &Difference<'_, EntityId, _>| self.unshared_objects.contains(*id);
+        commit.add(self.entities.differences().filter(|each| !is_unshared(each)))?;
         commit.add(self.custom_roles.differences())?;
         commit.add(self.users.differences())?;
         let is_sponsored = |(key, ..): &Difference<'_, _, _>| self.sponsored.contains(key);
@@ -74,8 +78,12 @@ impl Draft<'_> {
         for event in commit.events.iter_mut().skip(first_sponsored) {
             event.attribute_to(self.sponsor.as_ref());
         }
-        // A new share must fail a commit that takes the object's record away with its last one.
-        let places = self.assignments.written().filter_map(|each| each.key.place.entity());
+        // Last, and by this name, so that a tenant's audit log finds an object's events through its end.
+        let own_operation = std::mem::replace(&mut commit.operation, DELETE_ENTITY);
+        commit.add(self.entities.differences().filter(is_unshared))?;
+        commit.operation = own_operation;
+        // A share that is made or ended meanwhile must fail a commit that counts the object's shares.
+        let places = self.assignments.edited_keys().filter_map(|key| key.place.entity());
         let objects = places.filter(|id| self.entities.get(id).is_some_and(Entity::is_object));
         commit.touched.extend(objects.map(Topic::links_to));
         commit.changes.writes.extend(self.erased.into_iter().map(Write::DeleteRecordsOf));

@@ -31,6 +31,8 @@ pub(crate) struct Draft<'a> {
     pub(super) named_by_host: Option<EntityId>,
     /// The object whose parent the host's row has given. It lies there for the caller's rights too.
     pub(super) placed_object: Option<EntityId>,
+    /// The objects whose records go with their last shares.
+    pub(super) unshared_objects: BTreeSet<EntityId>,
     /// The assignments whose attributes the caller has given, even if as none.
     pub(crate) attributes_given: BTreeSet<AssignmentKey>,
     /// The role that the caller gets in an entity which they create.
@@ -75,6 +77,7 @@ impl<'a> Draft<'a> {
             caller: None,
             named_by_host: None,
             placed_object: None,
+            unshared_objects: BTreeSet::new(),
             attributes_given: BTreeSet::new(),
             creator_assignment: None,
             sponsored: Vec::new(),
@@ -176,7 +179,9 @@ impl<'a> Draft<'a> {
         Box::pin(self.follow_deletions()).await?;
         Box::pin(self.follow_declarations()).await?;
         Box::pin(self.drop_unshared_objects()).await?;
-        Box::pin(self.refuse_shedding()).await?;
+        if let Some(caller) = self.caller.clone() {
+            Box::pin(self.refuse_escapes(&caller)).await?;
+        }
         validate::all(self).await?;
         Ok(std::mem::take(&mut self.faults.0))
     }

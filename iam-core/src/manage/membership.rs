@@ -69,6 +69,7 @@ impl Manager<'_> {
             if let Some(key) =
                 keys.find(|key| draft.caller.is_some() && places.contains(&key.place))
             {
+                draft.refuse_unknown_place(user, &key.place)?;
                 let message =
                     format!("{}; first end that role, or that membership", would_stay(key));
                 return Err(Error::new(ErrorKind::InUse, message));
@@ -98,9 +99,8 @@ impl Manager<'_> {
     ) -> Result<Membership> {
         let (user, entity) = (&self.resolve_user(user).await?, &entity.into());
         let (mut draft, _) = self.draft().await?;
-        let mut places =
-            Box::pin(draft.open_membership(user, entity, required::SEE_MEMBERSHIP)).await?;
-        places.retain(|place| draft.refuse_unknown_place(user, place).is_ok());
+        let all = Box::pin(draft.open_membership(user, entity, required::SEE_MEMBERSHIP)).await?;
+        let places = draft.places_shown(user, &all);
         let mut found = Membership {
             assignments: draft.own_assignments(user, &places),
             invitations: Vec::new(),
@@ -122,7 +122,10 @@ impl Manager<'_> {
             found.requests = requests.iter().filter_map(key).collect();
         }
         let read_scope = self.read_scope_or_empty(required::SEE_MEMBERSHIP).await?;
-        for held in Box::pin(draft.indirect_assignments(user, &places)).await? {
+        let indirect = Box::pin(draft.indirect_assignments(user, &all)).await?.into_iter();
+        for held in indirect
+            .filter(|held| places.contains(&held.key.place) || !all.contains(&held.key.place))
+        {
             if is_own
                 || !draft.is_from_above(&held, entity)
                 || read_scope.covers(&held.key.place).await?
@@ -145,6 +148,15 @@ fn would_stay(AssignmentKey { subject, place, role }: &AssignmentKey) -> String 
 }
 
 impl Draft<'_> {
+    /// Leaves out those whose members the caller may not see, as they are private.
+    fn places_shown(&self, user: &UserId, places: &BTreeSet<Place>) -> BTreeSet<Place> {
+        let other = self.caller.as_ref().filter(|caller| caller.user != *user);
+        let is_shown = |place: &&Place| {
+            other.is_none_or(|caller| caller.has(required::SEE_MEMBERSHIP, &self.path_to(place)))
+        };
+        places.iter().filter(is_shown).cloned().collect()
+    }
+
     /// Fails, without naming it, for a private entity that the caller may not know of.
     fn refuse_unknown_place(&self, user: &UserId, place: &Place) -> Result<()> {
         match (&self.caller, place.entity()) {

@@ -36,6 +36,7 @@ pub(crate) use crate::manage::acting::Author;
 pub(crate) use crate::manage::delegation::forbidden;
 pub(crate) use crate::manage::draft::Draft;
 pub(crate) use crate::manage::fault::{Fault, Faults, Item, Site};
+pub(crate) use crate::manage::reads::ReadScope;
 
 use crate::decide::Catalogue;
 use crate::instance::Directory;
@@ -196,7 +197,7 @@ impl<'a> Manager<'a> {
         let (catalogue, since) = self.latest_catalogue().await?;
         let mut draft = Draft::new(self, catalogue);
         if let Some(caller) = self.caller {
-            draft.caller = Some(draft.authority_of(caller).await?);
+            draft.caller = Some(Arc::new(draft.authority_of(caller).await?));
         }
         Ok((draft, since))
     }

@@ -8,8 +8,8 @@ use super::assignments::held_beside;
 use super::delegation::forbidden;
 use super::{Draft, Manager, Outcome};
 use crate::model::{
-    Assignment, AssignmentKey, Entity, EntityId, FeatureLevel, Hierarchy, Location, Name, Place,
-    Subject, Target, TargetIds, required,
+    Assignment, AssignmentKey, Entity, EntityId, EntityType, FeatureLevel, Hierarchy, Location,
+    Name, Place, Subject, Target, TargetIds, required,
 };
 use crate::store::{AssignmentFilter, EntityFilter, Topic};
 use crate::wording::{Quoted, quoted_list};
@@ -106,19 +106,27 @@ impl Manager<'_> {
     }
 
     /// Notes the new parent of an object, if it is shared, so that the administrators there find its
-    /// shares. Checks go by the row with or without this. When the row is deleted, call
-    /// [`Self::delete_entity`].
+    /// shares. A row that has lost its parent is checked by the recorded one until this is called. When
+    /// the row is deleted, call [`Self::delete_entity`].
     ///
     /// # Errors
-    /// If the target is not an object under a parent that its type allows. A user needs
+    /// If the target is no entity, or its type does not allow the parent. A user needs
     /// `iam.entities:update` system-wide.
     pub async fn move_object(self, object: impl Into<Target<'_>>) -> Result<Outcome> {
-        let (id, parent) = &placement(object.into())?;
+        let TargetIds { location, parent, .. } = &object.into().ids()?;
+        let id = location
+            .as_ref()
+            .entity()
+            .ok_or_else(|| Problem::invalid("the target names no object"))?;
         self.run("move_object", |mut draft| async move {
             draft.require_of_caller(required::ENTITIES.update, &Place::System).await?;
             draft.load_entities(vec![id.clone()]).await?;
-            if draft.entities.get(id).is_some() {
-                draft.place_object(id, parent).await?;
+            match (draft.entities.get(id).cloned(), parent) {
+                (Some(_), Some(parent)) => draft.place_object(id, parent).await?,
+                (Some(known), None) if known.object => {
+                    draft.entities.put(id.clone(), Entity { parents: BTreeSet::new(), ..known })
+                }
+                _ => {}
             }
             Ok(draft)
         })
@@ -140,6 +148,10 @@ fn placement(object: Target<'_>) -> Result<(EntityId, EntityId)> {
 
 impl Draft<'_> {
     async fn place_object(&mut self, id: &EntityId, parent: &EntityId) -> Result<()> {
+        self.base
+            .entity_type(id.entity_type())
+            .into_iter()
+            .try_for_each(EntityType::check_for_objects)?;
         self.load_entities(vec![id.clone(), parent.clone()]).await?;
         let known = self.entities.get(id).cloned().unwrap_or_else(|| Entity::new(id));
         // An assignment may have registered it, with no word of where it lies.
@@ -197,6 +209,7 @@ impl Draft<'_> {
             if self.entities.get(&id).is_some_and(is_bare)
                 && !self.is_object_in_use(&id, count).await?
             {
+                self.unshared_objects.insert(id.clone());
                 self.entities.delete(id);
             }
         }

@@ -12,6 +12,16 @@ use crate::store::{StoreError, Wanted};
 /// A snapshot takes two reads: the users, then their groups. More means that the groups keep changing.
 pub(super) const MAX_READS: usize = 4;
 
+/// A state of the store.
+#[derive(Clone, Copy)]
+pub(super) struct Prospect<'a> {
+    pub(super) catalogue: &'a Arc<Catalogue>,
+    /// Whether it is the one after the commit.
+    pub(super) has_edits: bool,
+    /// Whether to take it that no entity is disabled.
+    pub(super) all_enabled: bool,
+}
+
 impl Draft<'_> {
     pub(super) fn catalogue_after(&self) -> Arc<Catalogue> {
         match self.edited_definitions.as_ref().filter(|_| self.changes_catalogue()) {
@@ -20,28 +30,22 @@ impl Draft<'_> {
         }
     }
 
-    /// These subjects and their groups, as they would be after the commit.
-    pub(super) async fn snapshot_after(
+    /// These subjects and their groups.
+    pub(super) async fn snapshot(
         &self,
-        catalogue: &Arc<Catalogue>,
+        prospect: Prospect<'_>,
         subjects: &[Subject],
     ) -> Result<Snapshot> {
         let mut wanted = Wanted { subjects: subjects.to_vec(), ..Wanted::default() };
         for _ in 0..MAX_READS {
-            let read = BTreeSet::from_iter(&wanted.subjects);
-            let added = Vec::from_iter(
-                self.assignments.written().filter(|each| read.contains(&each.key.subject)),
-            );
-            let places = added.iter().filter_map(|each| each.key.place.entity());
-            wanted.entities =
-                places.chain(self.entities.written().flat_map(Entity::links)).cloned().collect();
+            let mut facts = if prospect.has_edits {
+                self.facts_after(&mut wanted).await?
+            } else {
+                self.reader.facts(&wanted).await?
+            };
+            facts.entities.iter_mut().for_each(|entity| entity.disabled &= !prospect.all_enabled);
 
-            let mut facts = self.reader.facts(&wanted).await?;
-            facts.assignments.retain(|each| !self.assignments.is_edited(&each.key));
-            facts.assignments.extend(added.into_iter().cloned());
-            self.lay_edits_over(&mut facts, &wanted);
-
-            let snapshot = Snapshot::new(Arc::clone(catalogue), facts);
+            let snapshot = Snapshot::new(Arc::clone(prospect.catalogue), facts);
             let unread = snapshot.unread_groups(&wanted.subjects);
             if unread.is_empty() {
                 return Ok(snapshot);
@@ -52,7 +56,19 @@ impl Draft<'_> {
     }
 
     /// Of two records with one key, a snapshot keeps the later.
-    fn lay_edits_over(&self, facts: &mut Facts, wanted: &Wanted) {
+    async fn facts_after(&self, wanted: &mut Wanted) -> Result<Facts> {
+        let read = BTreeSet::from_iter(&wanted.subjects);
+        let added = Vec::from_iter(
+            self.assignments.written().filter(|each| read.contains(&each.key.subject)),
+        );
+        let places = added.iter().filter_map(|each| each.key.place.entity());
+        wanted.entities =
+            places.chain(self.entities.written().flat_map(Entity::links)).cloned().collect();
+
+        let mut facts = self.reader.facts(wanted).await?;
+        facts.assignments.retain(|each| !self.assignments.is_edited(&each.key));
+        facts.assignments.extend(added.into_iter().cloned());
+
         let users = wanted.subjects.iter().filter_map(Subject::user);
         facts.users.extend(
             users
@@ -73,5 +89,6 @@ impl Draft<'_> {
 
         let holders = self.assignments.written().map(|each| &each.key.subject);
         facts.groups.extend(holders.filter(|holder| holder.user().is_none()).cloned());
+        Ok(facts)
     }
 }

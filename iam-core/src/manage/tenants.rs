@@ -6,6 +6,8 @@ use crate::Result;
 use crate::model::required::{self, RequiredPermissions};
 use crate::model::{Entity, EntityId, Place, User, UserId, UserStatus};
 
+pub(super) const DELETE_ENTITY: &str = "delete_entity";
+
 /// Entities and users.
 impl Manager<'_> {
     /// Registers an entity. Naming one in an assignment, as a parent, as a share or as the home of
@@ -61,7 +63,7 @@ impl Manager<'_> {
     /// If it is the parent of another entity, or if a role of the policy file lists it under `within`.
     pub async fn delete_entity(self, id: impl Into<EntityId>) -> Result<Outcome> {
         let id = &id.into();
-        self.edit_entity("delete_entity", required::ENTITIES.delete, id, |draft| {
+        self.edit_entity(DELETE_ENTITY, required::ENTITIES.delete, id, |draft| {
             draft.entities.delete(id.clone());
             Ok(())
         })

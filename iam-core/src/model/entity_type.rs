@@ -144,6 +144,18 @@ impl EntityType {
         )))
     }
 
+    /// An object has no record to hold its id, so a user who may choose ids could take it, and give
+    /// themselves a role in it.
+    pub(crate) fn check_for_objects(&self) -> Result<(), Problem> {
+        if self.id_source != IdSource::User {
+            return Ok(());
+        }
+        Err(Problem::invalid(format!(
+            "users choose the ids of the type {}, so it cannot be one of objects; drop its `id_source`",
+            Quoted(&self.name)
+        )))
+    }
+
     /// Whether a policy file declares it, which locks it against changes at run time.
     pub fn is_locked(&self) -> bool {
         self.locked

@@ -202,12 +202,12 @@ pub(super) async fn take_role<'a>(
     let (required, draft_in_use) = (required::INVITATIONS.update, &mut draft);
     let given = async move {
         let sender = match &invitation.sender {
-            Some(sender) => Some(draft_in_use.authority_of(sender.into()).await?),
+            Some(sender) => Some(draft_in_use.authority_of(sender.into()).await?.after_request()),
             None => None,
         };
         match (invitation.assignment_of(user), sender) {
             (Some(assignment), sender) => {
-                draft_in_use.give_as_from(sender.as_deref(), required, &assignment).await
+                draft_in_use.give_as_from(sender.as_ref(), required, &assignment).await
             }
             (None, Some(sender)) => draft_in_use.require(&sender, required, &Place::System).await,
             (None, None) => Ok(()),

@@ -1,7 +1,7 @@
 use super::forbidden;
-use super::grants::{ProposedGrant, Version};
+use super::grants::{ProposedGrant, Purpose, Version};
 use crate::Result;
-use crate::decide::Authority;
+use crate::decide::{Authority, Extent, Terms};
 use crate::manage::Draft;
 use crate::model::required::{self, RequiredPermissions};
 use crate::model::{Assignment, AssignmentKey, Entity, EntityId, Place, Subject, UserId};
@@ -75,10 +75,12 @@ impl Draft<'_> {
                 && self.entities.get(id).is_some_and(Entity::is_object)
         };
         match place.entity().filter(is_unplaced) {
-            Some(id) if !caller.has_system_wide(required) => Err(forbidden(format!(
-                "{} is shared through the application; here a share can only be ended",
-                Quoted(id)
-            ))),
+            Some(id) if !caller.has_from_system(required, &self.path_to(place)) => {
+                Err(forbidden(format!(
+                    "{} is shared through the application; here a share can only be ended",
+                    Quoted(id)
+                )))
+            }
             _ => Ok(()),
         }
     }
@@ -100,6 +102,7 @@ impl Draft<'_> {
             ProposedGrant { attributes, ..ProposedGrant::new(&role, place, until) },
         )
         .await?;
+        self.refuse_unread_attributes(caller, assignment, &role)?;
         match (subject, place) {
             (Subject::MembersOf(group), _) => {
                 self.require_may_give_to_group(caller, group, place).await
@@ -109,7 +112,13 @@ impl Draft<'_> {
                 self.require(caller, required::MEMBERS.create, &Place::System).await
             }
             (Subject::User(_), Place::Entity(entity)) => {
-                self.require_rights_of_members(caller, entity, until).await
+                self.require_roles_of_members(caller, entity, until).await?;
+                let terms =
+                    Terms { at: &self.path_to(place), until, attributes, sees_private: false };
+                if caller.assigns(&role.key, Extent::There, terms) {
+                    return Ok(());
+                }
+                self.require_grants_to_members(caller, entity, until).await
             }
             _ => Ok(()),
         }
@@ -153,7 +162,7 @@ impl Draft<'_> {
                 near.push(held);
             }
         }
-        if self.could_give_all(caller, &near, self.now).await? {
+        if self.could_give_all(caller, &near, self.now, Purpose::Give).await? {
             return Ok(());
         }
         Err(forbidden(format!("the members of {} hold more than you do", Quoted(entity))))
@@ -170,7 +179,10 @@ impl Draft<'_> {
         let stored = self.assignments.stored_from(&first);
         let there =
             stored.take_while(|held| (&held.key.subject, &held.key.place) == (subject, place));
-        if self.could_give_all(caller, &Vec::from_iter(there.cloned()), self.now).await? {
+        if self
+            .could_give_all(caller, &Vec::from_iter(there.cloned()), self.now, Purpose::Give)
+            .await?
+        {
             return Ok(());
         }
         Err(forbidden(format!("they hold more {} than you do", place.in_words())))

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::forbidden;
 use super::privacy::Roles;
-use crate::decide::Authority;
+use crate::decide::{Authority, ScopePath};
 use crate::manage::Draft;
 use crate::model::{
     Assignment, AssignmentKey, Entity, EntityId, Hierarchy, Micros, Place, required,
@@ -21,7 +21,7 @@ impl Draft<'_> {
         let Some(caller) = self.caller.clone() else { return Ok(()) };
         let entity_type = self.base.definitions().entity_types.get(entity.id.entity_type());
         let role = entity_type.and_then(|found| found.creator_role.clone());
-        self.require_may_create_under(&caller, &entity.parents, role.is_some()).await?;
+        self.require_may_create_under(&caller, &entity.id, &entity.parents, role.is_some()).await?;
         if let Some(role) = role {
             let key = AssignmentKey::new(&caller.user, role, &entity.id);
             self.assignments.put(key.clone(), Assignment::new(key.clone(), None));
@@ -33,14 +33,23 @@ impl Draft<'_> {
     async fn require_may_create_under(
         &mut self,
         caller: &Authority,
+        id: &EntityId,
         parents: &BTreeSet<EntityId>,
         is_open: bool,
     ) -> Result<()> {
         let on_its_own = parents.is_empty().then_some(Place::System);
         for place in parents.iter().map(Place::from).chain(on_its_own) {
+            // With no parent, the deny rules go by the new entity, which has no attributes yet.
+            let at = match place {
+                Place::System => ScopePath::new(&id.into(), |_| None),
+                Place::Entity(_) => self.scope_path(&place).await?,
+            };
+            if caller.has_from_system(required::ENTITIES.create, &at) {
+                continue;
+            }
             let is_self_service = is_open
                 && place.entity().is_none_or(|id| caller.is_member_of(id))
-                && !caller.is_denied(CREATE, &self.scope_path(&place).await?);
+                && !caller.is_denied(CREATE, &at);
             match self.require(caller, required::ENTITIES.create, &place).await {
                 Err(error) if !is_self_service || error.kind() == ErrorKind::Unavailable => {
                     return Err(error);
@@ -75,6 +84,7 @@ impl Draft<'_> {
                 });
                 gone.push(id.clone());
                 self.require_roles_in(caller, &gone, self.now).await?;
+                old.iter().try_for_each(|old| self.authorize_lost_attributes(caller, old))?;
                 // Without its record, an object under the same parent is private no more.
                 if let Some(old) = old.filter(Entity::is_private) {
                     self.authorize_ways(caller, &old, &old.clone().with_private(false)).await?;
@@ -90,11 +100,20 @@ impl Draft<'_> {
                     // The policy allows the creator's role, but not the roles of the parent groups.
                     self.require_rights_of_members(caller, id, Micros::NEVER).await?;
                 } else {
-                    self.require_may_create_under(caller, &new.parents, false).await?;
+                    self.require_may_create_under(caller, id, &new.parents, false).await?;
                 }
                 self.authorize_new_id(caller, id).await?;
                 self.authorize_attributes(caller, required::ENTITIES.create, None, &new)?;
-                self.authorize_links(caller, id, &new.shared_with).await
+                self.authorize_links(caller, id, &new.shared_with).await?;
+                if new.shared_with.is_empty() || caller.is_superuser(Micros::NEVER) {
+                    return Ok(());
+                }
+                self.authorize_ways(
+                    caller,
+                    &Entity { shared_with: BTreeSet::new(), ..new.clone() },
+                    &new,
+                )
+                .await
             }
             // An imported file may name an existing parent, and change nothing in it.
             (Some(old), Some(new)) if old == new => self.require_known(caller, id).await,
@@ -138,7 +157,9 @@ impl Draft<'_> {
         if shape(old) == shape(new) || caller.is_superuser(Micros::NEVER) {
             return Ok(());
         }
-        if (old.object || new.object) && !caller.has_system_wide(required::ENTITIES.update) {
+        if (old.object || new.object)
+            && !caller.has_from_system(required::ENTITIES.update, &self.path_to(&id.into()))
+        {
             return Err(forbidden(format!(
                 "the application says where the object {} lies",
                 Quoted(id)
@@ -166,7 +187,7 @@ impl Draft<'_> {
             self.require(caller, required::ENTITIES.update, &parent.into()).await?;
         }
         if !joined.is_empty() || (new.parents.is_empty() && !left.is_empty()) {
-            self.require_may_create_under(caller, &joined, false).await?;
+            self.require_may_create_under(caller, id, &joined, false).await?;
         }
         for team in joined.iter().filter(|parent| parent.is_parent_group_of(id)) {
             self.require_rights_of_members(caller, team, Micros::NEVER).await?;

@@ -31,13 +31,23 @@ pub(super) struct ProposedGrant<'g> {
     pub(super) until: Micros,
     /// Those of the assignment. `None` if they may be any.
     pub(super) attributes: Option<&'g Attributes>,
-    /// Whether only the role's permissions come to reach the place, and `has_role` is not affected.
-    pub(super) permissions_only: bool,
+    pub(super) purpose: Purpose,
+}
+
+/// Why the caller must be able to give a role.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// To give it, or to take it.
+    Give,
+    /// To change what its permissions reach, which `has_role` takes no notice of.
+    Reach,
+    /// To act on the account of its holder. No role that restricts them shields it.
+    Account,
 }
 
 impl<'g> ProposedGrant<'g> {
     pub(super) fn new(role: &'g Role, place: &'g Place, until: Micros) -> Self {
-        Self { role, place, until, attributes: None, permissions_only: false }
+        Self { role, place, until, attributes: None, purpose: Purpose::Give }
     }
 }
 
@@ -95,11 +105,20 @@ impl Draft<'_> {
             }
 
             let terms = Terms { sees_private: step.passes_private || sees_by_itself, ..terms };
-            let counts_names = !(step.is_part || grant.permissions_only && step.is_held);
-            if let Some(named) = self.named_part(version, &role).filter(|_| counts_names) {
-                return Ok(Some(Missing::NamedRole(named.clone())));
+            let counts = |key: &RoleKey| match grant.purpose {
+                Purpose::Account if until == self.now => false,
+                Purpose::Account if step.is_held => self.base.is_favoured_by_condition(key),
+                Purpose::Reach if step.is_held => false,
+                _ => self.base.is_named_by_condition(key),
+            };
+            if let Some(named) = self
+                .parts(version, &role)
+                .into_iter()
+                .find(|part| !step.is_part && counts(&part.key))
+            {
+                return Ok(Some(Missing::NamedRole(named.name().clone())));
             }
-            if sees_by_itself && !caller.sees_private(terms) {
+            if sees_by_itself && grant.purpose == Purpose::Give && !caller.sees_private(terms) {
                 return Ok(Some(Missing::SeesPrivate));
             }
             self.load_entities(role.within.values().flatten().cloned().collect()).await?;
@@ -157,12 +176,6 @@ impl Draft<'_> {
 
     pub(super) fn sees_private(&self, version: Version, role: &Role) -> bool {
         self.parts(version, role).iter().any(|part| part.sees_private)
-    }
-
-    /// The role or one that it includes, if a condition names that.
-    pub(super) fn named_part<'r>(&'r self, version: Version, role: &'r Role) -> Option<&'r Name> {
-        let mut parts = self.parts(version, role).into_iter();
-        parts.find(|part| self.base.is_named_by_condition(&part.key)).map(Role::name)
     }
 
     pub(super) async fn require_held(
@@ -253,21 +266,35 @@ impl Draft<'_> {
         caller: &Authority,
         assignments: &[Assignment],
         until: Micros,
+        purpose: Purpose,
     ) -> Result<bool> {
         for held @ Assignment { key, attributes, .. } in assignments {
             let role = self.active_role_at(&key.place, &key.role).await?;
             let Some(role) = role.filter(|_| held.end() > self.now) else { continue };
             let grant = ProposedGrant::new(&role, &key.place, held.end().min(until));
-            if !self.holds(caller, ProposedGrant { attributes: Some(attributes), ..grant }).await? {
+            if !self
+                .holds(caller, ProposedGrant { attributes: Some(attributes), purpose, ..grant })
+                .await?
+            {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    /// A new member of `entity` gets the roles of that group and of its parent groups, so the caller
-    /// must be able to give those too.
+    /// A new member of `entity` gets the roles of that group and of its parent groups, and what conditions
+    /// grant to their members, so the caller must be able to give those too.
     pub(super) async fn require_rights_of_members(
+        &mut self,
+        caller: &Authority,
+        entity: &EntityId,
+        until: Micros,
+    ) -> Result<()> {
+        self.require_roles_of_members(caller, entity, until).await?;
+        self.require_grants_to_members(caller, entity, until).await
+    }
+
+    pub(super) async fn require_roles_of_members(
         &mut self,
         caller: &Authority,
         entity: &EntityId,
@@ -277,7 +304,7 @@ impl Draft<'_> {
             return Ok(());
         }
         let held = self.held_by_members_of(vec![entity.clone()]).await?;
-        if self.could_give_all(caller, &held, until).await? {
+        if self.could_give_all(caller, &held, until, Purpose::Give).await? {
             return Ok(());
         }
         // The message names no right, as it may be in another tenant.
@@ -285,6 +312,47 @@ impl Draft<'_> {
             "the members of {} hold a right that you do not, or not for as long",
             Quoted(entity)
         )))
+    }
+
+    /// What a condition on `user.groups` grants is handed on by a member, or by one who holds it without.
+    pub(super) async fn require_grants_to_members(
+        &mut self,
+        caller: &Authority,
+        entity: &EntityId,
+        until: Micros,
+    ) -> Result<()> {
+        if !self.base.reads_groups() {
+            return Ok(());
+        }
+        let above = self.ancestors(entity);
+        self.load_custom_roles_of(above.clone()).await?;
+        let groups = self.hierarchy_before().groups(entity).into_nodes().into_iter();
+        // No row names a new entity yet, and an object is no group that a row would name.
+        let groups = groups.filter(|group| {
+            self.entities.stored(group).is_some_and(|stored| !stored.object)
+                && !caller.is_member_until(group, until)
+        });
+        let custom = || {
+            self.custom_roles
+                .current()
+                .filter(|role| role.key.home.entity().is_some_and(|home| above.contains(home)))
+        };
+        let granted = BTreeSet::from_iter(
+            groups.flat_map(|group| self.base.granted_to_members(group, custom())),
+        );
+
+        let tops = above.iter().filter(|id| self.hierarchy_before().parents(id).next().is_none());
+        for place in Vec::from_iter(tops.map(Place::from).filter(|_| !granted.is_empty())) {
+            let role = Role::new(RoleKey::first_of(&RoleHome::in_catalogue(&place)))
+                .with_permissions(&granted);
+            if !self.holds(caller, ProposedGrant::new(&role, &place, until)).await? {
+                let entity = Quoted(entity);
+                return Err(forbidden(format!(
+                    "a condition grants the members of {entity} a right that you do not hold; a member can add others, and so can one with the role under `assigns`"
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// The assignments of these groups and of their parent groups.

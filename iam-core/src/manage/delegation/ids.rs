@@ -3,7 +3,7 @@
 
 use uuid::Uuid;
 
-use crate::decide::Authority;
+use crate::decide::{Authority, ScopePath};
 use crate::manage::Draft;
 use crate::model::{EntityId, IdFormat, IdSource, canonical_id, required};
 use crate::wording::Quoted;
@@ -66,7 +66,11 @@ impl Draft<'_> {
         let Some(declared) = self.definitions().entity_types.get(entity_type) else {
             return Ok(());
         };
-        if declared.id_source == IdSource::User || caller.has_system_wide(required::ENTITIES.create)
+        if declared.id_source == IdSource::User
+            || caller.has_from_system(
+                required::ENTITIES.create,
+                &ScopePath::new(&EntityId::new(entity_type, "").into(), |_| None),
+            )
         {
             return Ok(());
         }

@@ -11,6 +11,7 @@ mod assignments;
 mod attributes;
 mod catalogue;
 mod entities;
+mod escapes;
 mod grants;
 mod holders;
 mod ids;
@@ -27,13 +28,13 @@ use super::Draft;
 use super::prospect::MAX_READS;
 use crate::decide::{Authority, ScopePath, Snapshot};
 use crate::model::required::{self, RequiredPermissions};
-use crate::model::{Entity, EntityId, Hierarchy, Micros, Place, Subject, UserId};
+use crate::model::{Entity, EntityId, Hierarchy, Place, Subject, UserId};
 use crate::store::{EntityFilter, StoreError, Topic, Wanted};
 use crate::wording::Quoted;
 use crate::{Acting, Error, ErrorKind, Result};
 
 impl Draft<'_> {
-    pub(crate) async fn authority_of(&mut self, caller: Acting<'_>) -> Result<Arc<Authority>> {
+    pub(crate) async fn authority_of(&mut self, caller: Acting<'_>) -> Result<Authority> {
         let user = UserId::from(caller.user);
         user.validate()?;
         let snapshot = self.snapshot_of(&user).await?;
@@ -47,7 +48,7 @@ impl Draft<'_> {
         if !authority.is_active {
             return Err(forbidden("this account is not active"));
         }
-        Ok(Arc::new(authority))
+        Ok(authority)
     }
 
     /// Fails unless the caller has one of `required` at `place`. An operation calls this first if
@@ -75,23 +76,6 @@ impl Draft<'_> {
         self.authorize_renames(&caller).await?;
         self.authorize_users(&caller).await?;
         self.authorize_assignments(&caller).await
-    }
-
-    /// Nobody ends a role or a membership of their own that a condition holds against them, by whatever
-    /// change.
-    pub(super) async fn refuse_shedding(&mut self) -> Result<()> {
-        let is_bound = |caller: &Arc<Authority>| {
-            !caller.is_superuser(Micros::NEVER) && caller.may_be_restricted()
-        };
-        let Some(caller) = self.caller.clone().filter(is_bound) else { return Ok(()) };
-        let snapshot =
-            self.snapshot_after(&self.catalogue_after(), &[(&caller.user).into()]).await?;
-        let later = Authority::new(&snapshot, &caller.user, None, None, self.now);
-        caller.shed_in(&later).filter(|_| later.is_active).map_or(Ok(()), |what| {
-            Err(forbidden(format!(
-                "the policy restricts you by {what}, so only someone else can end that"
-            )))
-        })
     }
 
     pub(crate) async fn require(
@@ -138,7 +122,7 @@ impl Draft<'_> {
         Ok(self.path_to(place))
     }
 
-    fn path_to(&self, place: &Place) -> ScopePath {
+    pub(super) fn path_to(&self, place: &Place) -> ScopePath {
         ScopePath::new(place, |id| self.entity_before(id))
     }
 

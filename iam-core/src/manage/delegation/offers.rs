@@ -101,6 +101,9 @@ impl Draft<'_> {
             }
             self.sponsored.push(key);
         }
-        Ok(())
+        match sponsor.filter(|sponsor| key.subject.user() == Some(&sponsor.user)) {
+            Some(sponsor) => Box::pin(self.refuse_escapes(sponsor)).await,
+            None => Ok(()),
+        }
     }
 }

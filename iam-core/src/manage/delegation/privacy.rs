@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::catalogue::require_superuser;
 use super::forbidden;
-use super::grants::{ProposedGrant, Version};
+use super::grants::{ProposedGrant, Purpose, Version};
 use crate::Result;
 use crate::decide::Authority;
 use crate::manage::Draft;
@@ -60,11 +60,12 @@ impl Draft<'_> {
     ) -> Result<()> {
         let (id, now) = (&old.id, self.now);
         self.load_entities(new.links().cloned().collect()).await?;
-        let before = Ways::new(id, self.hierarchy_before());
-        let after = Ways::new(
-            id,
-            |each: &EntityId| if each == id { Some(new) } else { self.entity_before(each) },
-        );
+        let [before, after] = [old, new].map(|form| {
+            Ways::new(
+                id,
+                |each: &EntityId| if each == id { Some(form) } else { self.entity_before(each) },
+            )
+        });
         let (opened, closed) =
             (only_in(&after.open, &before.open), only_in(&before.open, &after.open));
         let left = only_in(&before.any, &after.any);
@@ -117,7 +118,7 @@ impl Draft<'_> {
         let place = &Place::from(id);
         for role in &granting {
             let grant =
-                ProposedGrant { permissions_only: true, ..ProposedGrant::new(role, place, until) };
+                ProposedGrant { purpose: Purpose::Reach, ..ProposedGrant::new(role, place, until) };
             if !self.holds(caller, grant).await? {
                 return Ok(false);
             }
@@ -132,13 +133,16 @@ impl Draft<'_> {
         entities: &[EntityId],
         until: Micros,
     ) -> Result<bool> {
-        if !self.base.roles().any(|role| self.base.is_named_by_condition(&role.key)) {
+        if !self.base.names_any_role() {
             return Ok(true);
         }
         for (place, name) in self.roles_held_in(entities).await? {
             let role = self.active_role_at(&place, &name).await?;
-            let is_named =
-                role.is_some_and(|role| self.named_part(Version::AsStored, &role).is_some());
+            let is_named = role.is_some_and(|role| {
+                self.parts(Version::AsStored, &role)
+                    .iter()
+                    .any(|part| self.base.is_named_by_condition(&part.key))
+            });
             if is_named && !self.could_give(caller, &name, &place, until).await? {
                 return Ok(false);
             }

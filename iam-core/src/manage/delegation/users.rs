@@ -1,4 +1,5 @@
 use super::forbidden;
+use super::grants::Purpose;
 use crate::Result;
 use crate::decide::Authority;
 use crate::manage::Draft;
@@ -41,7 +42,10 @@ impl Draft<'_> {
         let (snapshot, subject) = (self.snapshot_of(user).await?, Subject::from(user));
         let groups = snapshot.possible_groups(&subject).filter(|group| *group != Subject::Everyone);
         for holder in Vec::from_iter(groups.chain([subject.clone()])) {
-            if !self.could_give_all(caller, snapshot.assignments(&holder), until).await? {
+            if !self
+                .could_give_all(caller, snapshot.assignments(&holder), until, Purpose::Account)
+                .await?
+            {
                 return Err(forbidden("this user holds more than you do, or for longer"));
             }
         }

@@ -10,6 +10,8 @@ mod users;
 
 pub use users::UserSummary;
 
+pub(crate) use read_scope::ReadScope;
+
 use crate::Result;
 use crate::model::{AccessType, EntityId, Name, Place, UserId, UserStatus, check_name, check_text};
 

@@ -72,6 +72,19 @@ impl ReadScope<'_> {
         }
     }
 
+    /// Whether it would cover a private entity under `parent`.
+    pub(crate) async fn covers_private_under(&self, parent: &EntityId) -> Result<bool> {
+        let snapshot = self.manager.iam.cache.snapshot(Vec::new(), vec![parent.clone()]).await?;
+        // No stored entity has this id.
+        let child = Entity::new(":").with_parents([parent]).with_private(true);
+        let reach =
+            Reach::new(
+                &child.id,
+                |id| if *id == child.id { Some(&child) } else { snapshot.entity(id) },
+            );
+        Ok(self.allows(Location::Entity(&reach)))
+    }
+
     pub(crate) async fn require(&self, place: &Place) -> Result<()> {
         match place {
             _ if self.covers(place).await? => Ok(()),

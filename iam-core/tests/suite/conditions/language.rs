@@ -174,7 +174,7 @@ async fn an_error_points_at_its_column() {
         ("has_role(^'q')", "no system role"),
         ("now > timestamp(^'tomorrow')", "2027"),
         ("duration(^'5 days') > duration('1s')", "duration"),
-        ("resource.n > ^99999999999999999999", "too large"),
+        ("resource.n > ^99999999999999999999", "does not fit"),
         ("resource.s == 'é' && ^'open", "closed"),
         ("resource.n ^= 1", "=="),
         ("(resource.b^", "`)`"),

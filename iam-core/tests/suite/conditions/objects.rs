@@ -190,3 +190,47 @@ async fn only_an_object_under_a_parent_is_shared() {
         "name the object",
     );
 }
+
+#[tokio::test]
+async fn a_row_that_lost_its_parent_is_moved_to_none() {
+    let iam = workspace().await;
+    iam.system().share(&DOC, "guest", "reader").await.unwrap();
+    assert!(allows(&iam, "engineer", "doc:view", "doc:20").await);
+    iam.system().move_object("doc:20").await.unwrap();
+    assert!(!allows(&iam, "engineer", "doc:view", "doc:20").await);
+    assert!(!iam.system().move_object("doc:17").await.unwrap().changed());
+}
+
+#[tokio::test]
+async fn users_choose_no_id_of_an_object() {
+    let policy = WORKSPACE.replace(
+        "[entity_types.doc]",
+        "[entity_types.doc]\nid_format = 'integer'\nid_source = 'user'",
+    );
+    assert_refused(
+        builder().policy(&*policy).object::<Doc>().build().await,
+        ErrorKind::Invalid,
+        "`id_source`",
+    );
+    let iam = builder().policy(policy).object::<Issue>().build().await.unwrap();
+    assert_refused(
+        iam.system().share(&DOC, "guest", "reader").await,
+        ErrorKind::Invalid,
+        "`id_source`",
+    );
+}
+
+#[tokio::test]
+async fn a_place_that_a_user_names_tells_nothing_of_another_tenant() {
+    let iam = workspace().await;
+    let place = async |user: &str, object: &str, parent: &str| {
+        let (id, parent) =
+            iam.place_for(&user.into(), &object.into(), &parent.into()).await.unwrap();
+        (id == object, parent.is_some())
+    };
+    assert_eq!(place("engineer", "doc:18", "project:site").await, (true, true));
+    assert_eq!(place("engineer", "doc:17", "project:merger").await, (true, true));
+    assert_eq!(place("engineer", "org:globe", "org:acme").await, (false, true));
+    assert_eq!(place("visitor", "doc:17", "project:site").await, (true, true));
+    assert_eq!(place("visitor", "doc:17", "org:globe").await, (true, false));
+}

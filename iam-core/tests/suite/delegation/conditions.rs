@@ -3,8 +3,14 @@ use iam_core::{
     Target,
 };
 
-use super::load;
-use crate::support::{allows, assert_refused, loaded};
+use iam_core::accounts::{Details, NewInvitation};
+use iam_core::{Acting, AuditSearch, Place, UserStatus};
+use iam_store_memory::MemoryStore;
+use serde_json::json;
+
+use super::{HOUR, Site, grant_new_role, load};
+use crate::accounts::site::{PASSWORD, PAT, from, settings};
+use crate::support::{allows, assert_refused, loaded, succeeded};
 use ErrorKind::{Forbidden, NotFound};
 
 const POLICY: &str = r#"
@@ -17,6 +23,7 @@ const POLICY: &str = r#"
     deny.frozen = { permissions = ["iam.members:create", "iam.entities:create"], when = "has(org.frozen)", message = "Frozen." }
 
     [entity_types.org]
+    creator_role = "manager"
     attributes = { plan = "string", frozen = { type = "bool", tenant_editable = true } }
     [entity_types.org.roles]
     manager.permissions = ["iam.members:manage", "iam.roles:manage", "iam.entities:manage"]
@@ -147,12 +154,12 @@ async fn nobody_sheds_what_a_deny_rule_holds_against_them() {
     assert_refused(
         owner.revoke(Subject::members_of("team:b"), "blocked", "org:a").await,
         Forbidden,
-        "the role `blocked`",
+        "your role `blocked`",
     );
     assert_refused(
         owner.revoke("owner", "member", "team:b").await,
         Forbidden,
-        "the role `blocked`",
+        "your role `blocked`",
     );
 
     system.assign("owner", "blocked", "org:a").await.unwrap();
@@ -341,4 +348,254 @@ async fn an_object_is_shared_by_where_its_row_says_it_lies() {
         Forbidden,
         "disabled",
     );
+}
+
+#[tokio::test]
+async fn a_role_is_not_shed_while_its_entity_is_disabled() {
+    let iam = tenant().await;
+    iam.system().assign("new", "blocked", "org:a").await.unwrap();
+    iam.system().update_entity("org:a", |org| org.with_disabled(true)).await.unwrap();
+    assert_refused(
+        iam.acting_as("new").revoke("new", "blocked", "org:a").await,
+        Forbidden,
+        "restricts you",
+    );
+}
+
+#[tokio::test]
+async fn no_new_role_takes_the_name_that_a_condition_has_for_another() {
+    let twin = Role::new(RoleKey::system("org/blocked"));
+    assert_refused(
+        tenant().await.system().create_role(twin).await,
+        ErrorKind::Invalid,
+        "both a system role",
+    );
+}
+
+#[tokio::test]
+async fn what_a_condition_grants_to_a_groups_members_is_handed_on_like_their_roles() {
+    for (when, adds_to_others) in [
+        ("'team:x' in user.groups", true),
+        ("sets.intersects(user.groups, ['team:x'])", true),
+        ("user.team in user.groups", false),
+    ] {
+        for role in ["entity_types.org.roles.r", "entities.'org:a'.roles.r"] {
+            let iam = tenant().await;
+            let teams =
+                "entities.'team:x'.parents = ['org:a']\nentities.'team:y'.parents = ['org:a']";
+            load(&iam, &format!("user_attributes.team = 'string'\nconditions.c.when = \"{when}\"\n{role}.when.'doc:view' = 'c'\n{teams}")).await;
+            let manager = iam.acting_as("manager");
+            assert_refused(
+                manager.assign("manager", "member", "team:x").await,
+                Forbidden,
+                "a condition grants",
+            );
+            assert_eq!(
+                succeeded(manager.assign("new", "member", "team:y").await, Forbidden),
+                adds_to_others,
+                "{when}"
+            );
+
+            iam.acting_as("admin")
+                .assign_until("manager", "member", "team:x", iam.now() + 2 * HOUR)
+                .await
+                .unwrap();
+            assert_refused(
+                manager.assign("new", "member", "team:x").await,
+                Forbidden,
+                "a condition grants",
+            );
+            manager.assign_until("new", "member", "team:x", iam.now() + HOUR).await.unwrap();
+
+            iam.system()
+                .create_role(custom("hr").with_includes(["manager"]).with_assigns(["team/member"]))
+                .await
+                .unwrap();
+            iam.system().assign("hr", "hr", "org:a").await.unwrap();
+            iam.acting_as("hr").assign("other", "member", "team:x").await.unwrap();
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_rule_on_any_group_binds_a_user_only_while_they_stay_in_the_tenant() {
+    for (when, joins, leaves) in [
+        ("user.team in user.groups", true, false),
+        ("!sets.contains(user.teams, user.groups)", true, false),
+        ("!(user.team in user.groups)", false, true),
+        ("sets.contains(user.teams, user.groups)", false, true),
+        ("'team:x' in user.groups == user.staff", false, false),
+        ("'team:other' in user.groups", true, true),
+    ] {
+        let iam = tenant().await;
+        let declared = "user_attributes = { team = 'string', teams = 'list<string>' }\nentities.'team:x'.parents = ['org:a']";
+        load(
+            &iam,
+            &format!("{declared}\ndeny.d = {{ permissions = ['doc:view'], when = \"{when}\" }}"),
+        )
+        .await;
+        let admin = iam.acting_as("admin");
+        assert_eq!(
+            succeeded(admin.assign("admin", "member", "team:x").await, Forbidden),
+            joins,
+            "{when}"
+        );
+        iam.acting_as("owner").assign("admin", "member", "team:x").await.unwrap();
+        assert_eq!(
+            succeeded(admin.dry_run().revoke("admin", "member", "team:x").await, Forbidden),
+            leaves,
+            "{when}"
+        );
+        admin.create_entity(Entity::new("team:new").with_parents(["org:a"])).await.unwrap();
+        assert_eq!(
+            succeeded(admin.remove_member("admin", "org:a").await, Forbidden),
+            !when.contains("team:x"),
+            "{when}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_value_that_the_role_does_not_read_cannot_be_planted() {
+    let (iam, key) = (tenant().await, |role| AssignmentKey::new("new", role, "org:a"));
+    let with_limit = |role| Assignment::new(key(role), None).with_attribute("limit", 9000);
+    assert_refused(
+        iam.acting_as("manager").assign_replacing(&with_limit("manager")).await,
+        ErrorKind::Invalid,
+        "does not read",
+    );
+    iam.acting_as("admin").assign_replacing(&with_limit("approver")).await.unwrap();
+    iam.acting_as("admin")
+        .update_assignment(&key("approver"), |_| with_limit("viewer"))
+        .await
+        .unwrap();
+}
+
+#[tokio::test]
+async fn deleting_a_record_clears_no_attribute_that_a_rule_looks_for() {
+    let iam = tenant().await;
+    let records = "entities.'doc:1' = { parents = ['project:open'], attributes.hold = true }\nentities.'doc:2' = { parents = ['project:open'], attributes.size = 1 }";
+    load(&iam, &format!("entity_types.doc = {{ parents = ['project'], attributes = {{ hold = 'bool', size = 'int' }} }}\ndeny.hold = {{ permissions = ['doc:delete'], when = 'has(doc.hold)' }}\n{records}")).await;
+    assert_refused(iam.acting_as("admin").delete_entity("doc:1").await, Forbidden, "`doc.hold`");
+    iam.acting_as("admin").delete_entity("doc:2").await.unwrap();
+}
+
+#[tokio::test]
+async fn a_rule_on_an_entitys_attribute_leaves_system_wide_rights_elsewhere() {
+    let iam = tenant().await;
+    load(&iam, "deny.frozen = { permissions = ['iam.entities:manage'], when = 'has(org.frozen)' }\nentities.'org:b'.attributes.frozen = true").await;
+    grant_new_role(&iam, "billing", Place::System, &["iam.entities:update"]).await;
+    let (billing, paid) =
+        (iam.acting_as("billing"), |org: Entity| org.with_attribute("plan", "paid"));
+    billing.update_entity("org:a", paid).await.unwrap();
+    assert_refused(billing.update_entity("org:b", paid).await, Forbidden, "the deny rule frozen");
+    iam.acting_as("new").create_entity(Entity::new("org:new")).await.unwrap();
+}
+
+#[tokio::test]
+async fn no_role_shields_an_account_from_an_operator() {
+    let iam = tenant().await;
+    let rights = [
+        "doc:manage",
+        "iam.users:manage",
+        "iam.members:manage",
+        "iam.roles:manage",
+        "iam.entities:manage",
+    ];
+    grant_new_role(&iam, "support", Place::System, &rights).await;
+    let set = async |user, status| {
+        iam.acting_as("support").update_user(user, |it| it.with_status(status)).await
+    };
+    for (user, role, is_let_in) in
+        [("a", "blocked", true), ("b", "auditor", true), ("c", "vip", false), ("d", "owner", false)]
+    {
+        iam.system().assign(user, role, "org:a").await.unwrap();
+        set(user, UserStatus::Suspended).await.unwrap();
+        assert_eq!(succeeded(set(user, UserStatus::Active).await, Forbidden), is_let_in, "{role}");
+    }
+}
+
+#[tokio::test]
+async fn a_new_entity_opens_no_way_out_of_a_private_one() {
+    let iam = tenant().await;
+    iam.system().assign("lead", "admin", "org:a").await.unwrap();
+    let shared = Entity::new("doc:1").with_parents(["project:secret"]).with_shared_with(["org:a"]);
+    assert_refused(
+        iam.acting_as("lead").create_entity(shared.clone()).await,
+        Forbidden,
+        "do not hold",
+    );
+    iam.acting_as("owner").create_entity(shared).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_membership_shows_nothing_of_a_private_entity_that_the_caller_only_knows_of() {
+    let iam = tenant().await;
+    load(
+        &iam,
+        "entity_types.project.parents = ['org', 'project']\nentity_types.project.roles.guest = {}",
+    )
+    .await;
+    iam.system().assign("admin", "guest", "project:secret").await.unwrap();
+    assert_eq!(iam.acting_as("admin").membership("lead", "org:a").await.unwrap().assignments(), []);
+    assert_eq!(
+        iam.acting_as("owner").membership("lead", "org:a").await.unwrap().assignments().len(),
+        1
+    );
+}
+
+#[tokio::test]
+async fn the_audit_log_keeps_an_ended_share_and_hides_a_deleted_private_entity() {
+    let iam = tenant().await;
+    load(&iam, "entity_types.org.attributes.plan = 'string'\nentity_types.org.roles.manager.permissions = ['iam.audit:view', 'iam.members:manage']").await;
+    let doc = Target::entity("doc:1").under("project:open");
+    iam.acting_as("admin").share(doc, "outsider", "reader").await.unwrap();
+    iam.acting_as("admin").unshare(doc, "outsider").await.unwrap();
+    iam.system().delete_entity("project:inner").await.unwrap();
+    iam.system().delete_entity("project:secret").await.unwrap();
+
+    let log = async |user| {
+        let page = iam
+            .acting_as(user)
+            .audit_events(&AuditSearch::all(), PageRequest::first(100))
+            .await
+            .unwrap();
+        Vec::from_iter(page.items().iter().filter_map(|event| event.resource_id())).join("\n")
+    };
+    let (of_admin, of_owner) = (log("admin").await, log("owner").await);
+    assert_eq!(of_admin.matches("outsider").count(), 2, "{of_admin}");
+    assert!(!of_admin.contains("secret") && !of_admin.contains("inner"), "{of_admin}");
+    assert!(
+        of_owner.contains("lead in project:secret") && of_owner.contains("inner"),
+        "{of_owner}"
+    );
+}
+
+#[tokio::test]
+async fn an_invitation_outlives_its_request_and_sheds_nothing() {
+    let site = Site::on(MemoryStore::new(), settings()).await;
+    let rules = "one_role = true\ncontext_attributes.mfa = 'bool'\ndeny.mfa = { permissions = ['iam.members:manage'], when = '!context.mfa' }";
+    load(&site.iam, &format!("{rules}\n{POLICY}")).await;
+    let (system, context, address) =
+        (site.iam.system(), json!({ "mfa": true }), site.open_account("boss").await);
+    system
+        .create_role(custom("held").with_includes(["owner", "blocked"]).with_assigns(["held"]))
+        .await
+        .unwrap();
+    system.assign("boss", "held", "org:a").await.unwrap();
+    let invite = async |to| {
+        let sender = site.accounts().acting_as(Acting::from("boss").with_context(&context));
+        sender.invite(NewInvitation::new(to).with_role("viewer", "org:a")).await.unwrap();
+        site.mailed(to).await
+    };
+
+    let new = site
+        .accounts()
+        .accept_invitation(&invite(PAT).await, PASSWORD, &Details::new(), &from(1))
+        .await;
+    assert!(allows(&site.iam, &new.unwrap(), "doc:view", "org:a").await);
+    let (token, principal, client) =
+        (invite(&address).await, site.principal(&address).await, from(1));
+    let own = site.accounts().own(&principal, &client).unwrap();
+    assert_refused(own.accept_invitation(&token).await, ErrorKind::InvalidLink, "");
 }

@@ -46,11 +46,20 @@ impl<O: Into<Object>> About<O> {
     async fn access(self, call: &Call) -> Result<(Access, Option<String>), Refusal> {
         let resource = self.resource.map(|resource| Value::Object(resource.into()));
         let context = self.context.map(|context| client_context(call, context.into()));
-        let target = locate(self.entity.as_ref(), self.under.as_ref())?;
+        let (access, placed) =
+            (call.context.access().await?, locate(self.entity.as_ref(), self.under.as_ref())?);
+        let (object, parent);
+        let target = match self.entity.as_ref().zip(self.under.as_ref()) {
+            Some((entity, under)) => {
+                (object, parent) = call.iam().place_for(access.user(), entity, under).await?;
+                maybe(Target::from(&object), parent.as_deref(), Target::under)
+            }
+            None => placed,
+        };
         let target = if self.any_object == Some(true) { target.any_object() } else { target };
         let target = maybe(target, resource.as_ref(), Target::with_resource);
         let target = maybe(target, context.as_ref(), Target::with_context);
-        Ok((call.context.access().await?.on(target).await?, self.owner))
+        Ok((access.on(target).await?, self.owner))
     }
 }
 

@@ -68,12 +68,17 @@ pub(super) fn operation() -> BoxedStrategy<Operation> {
     ];
     prop_oneof![
         24 => (key(), limit(), once_in(5))
-            .prop_map(|(key, limit, is_temporary)| Assign { key, limit, is_temporary }),
+            .prop_map(|(key, limit, is_temporary)| {
+            let may_read = ["approver", "manager", "admin", "custom"].contains(&key.role().as_str());
+            Assign { key, limit: limit.filter(|_| may_read), is_temporary }
+        }),
         20 => (0..256_usize, edit).prop_map(|(position, edit)| Edit(position, edit)),
         3 => (user(), entity()).prop_map(|(user, entity)| RemoveMember(user, entity)),
         12 => role().prop_map(|role| PutRole(Box::new(role))),
         1 => entity().prop_map(DeleteRole),
         28 => put_entity(),
+        3 => one_of(&["project:api", "project:side", "org:side"])
+            .prop_map(|parent| PutEntity("project:part", EntityEdit::Move(parent))),
         2 => one_of(&[&ENTITIES[2..], &["doc:1", "doc:2"]].concat()).prop_map(DeleteEntity),
         2 => (user(), once_in(2)).prop_map(|(user, is_employee)| SetEmployee(user, is_employee)),
         6 => (row(), subject(), one_of(roles_in("doc")))
