@@ -47,7 +47,7 @@ impl Ours {
             .build()
             .unwrap();
         let iam = runtime.block_on(Iam::builder(MemoryStore::new()).build()).unwrap();
-        let file = Source::new("policy.toml", POLICY.to_owned() + &data(workload));
+        let file = Source::new("policy.toml", format!("{POLICY}{}", data(workload)));
         runtime.block_on(iam.system().import(&[file])).unwrap();
         let ours = Self { iam, runtime };
         ours.pass(workload);

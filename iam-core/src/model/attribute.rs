@@ -144,7 +144,8 @@ macro_rules! attribute {
 }
 
 attribute!(Bool: bool => |this| Value::Bool(*this));
-attribute!(Int: i8, i16, i32, i64, u8, u16, u32 => |this| Value::Int((*this).into()));
+attribute!(Int: i64 => |this| Value::Int(*this));
+attribute!(Int: i8, i16, i32, u8, u16, u32 => |this| Value::Int((*this).into()));
 attribute!(Int: u64 => |this| i64::try_from(*this).map_or(Value::LargeInt(*this), Value::Int));
 // Not `f32`, which databases widen in different ways, so that a list would disagree with a check.
 attribute!(Double: f64 => |this| Value::Double(*this));
@@ -180,7 +181,6 @@ impl<T: Attribute> Attribute for Option<T> {
 }
 
 impl<T: Attribute> Attribute for Vec<T> {
-    #[expect(clippy::panic, reason = "in a constant it is an error of compilation")]
     const TYPE: Option<AttributeType> = match T::TYPE {
         Some(AttributeType::String) => Some(AttributeType::StringList),
         Some(AttributeType::Int) => Some(AttributeType::IntList),

@@ -124,11 +124,10 @@ impl<'a> Value<'a> {
 
     pub(super) fn in_words(self) -> &'static str {
         match self {
-            Self::Bool(_) => "a bool",
-            Self::Int(_) => "an int",
-            Self::LargeInt(_) | Self::Double(_) => "this number",
+            Self::Bool(_) => "this bool",
+            Self::Int(_) | Self::LargeInt(_) | Self::Double(_) => "this number",
             Self::Text(_) | Self::Uuid(_) => "this string",
-            Self::Timestamp(_) => "a timestamp",
+            Self::Timestamp(_) => "this timestamp",
             Self::List(_) => "this list",
             Self::Absent | Self::Other => "this value",
         }

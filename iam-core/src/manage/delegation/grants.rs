@@ -108,7 +108,7 @@ impl Draft<'_> {
             let counts = |key: &RoleKey| match grant.purpose {
                 Purpose::Account if until == self.now => false,
                 Purpose::Account if step.is_held => self.base.is_favoured_by_condition(key),
-                Purpose::Reach if step.is_held => false,
+                Purpose::Reach if step.extent == Extent::There => false,
                 _ => self.base.is_named_by_condition(key),
             };
             if let Some(named) = self

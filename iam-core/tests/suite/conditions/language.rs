@@ -175,7 +175,7 @@ async fn an_error_points_at_its_column() {
         ("now > timestamp(^'tomorrow')", "2027"),
         ("duration(^'5 days') > duration('1s')", "duration"),
         ("resource.n > ^99999999999999999999", "does not fit"),
-        ("resource.s == 'é' && ^'open", "closed"),
+        ("resource.s == 'é' && ^'open", "closing quote"),
         ("resource.n ^= 1", "=="),
         ("(resource.b^", "`)`"),
         ("^", "expected"),

@@ -133,7 +133,8 @@ impl Application {
             (application.iam.system(), application.iam.catalogue().await.unwrap());
         // A document needs no record, since each check says where it lies.
         let in_tree = Vec::from_iter(entities.clone().filter(|(uid, _)| {
-            uid.0 != "Document" && catalogue.entity_type(uid.entity_type()).is_ok()
+            uid.0 != "Document"
+                && catalogue.entity_types().any(|each| *each.name() == uid.entity_type())
         }));
         for (uid, _) in &in_tree {
             system.create_entity(Entity::new(uid.id())).await.unwrap();
@@ -168,7 +169,7 @@ impl Application {
             .retain(|name, _| catalogue.settings().user_attributes().contains_key(name.as_str()));
         add_user(iam, user, &declared).await;
 
-        if catalogue.role(&RoleKey::system(uid.0)).is_ok() {
+        if catalogue.roles().any(|role| *role.key() == RoleKey::system(uid.0)) {
             system.assign(user, uid.0, Place::System).await.unwrap();
         }
         for parent in list(&entity["parents"]).iter().map(|parent| Uid::of(parent).unwrap()) {
@@ -229,7 +230,9 @@ impl Application {
         let (row, context) = (Value::Object(row), Value::Object(context));
         let target = match &parent {
             Some(parent) => Target::entity(&id).under(parent),
-            None if catalogue.entity_type(resource.0).is_ok() => Target::entity(&id),
+            None if catalogue.entity_types().any(|each| *each.name() == resource.0) => {
+                Target::entity(&id)
+            }
             None => Target::system(),
         };
         let target = row["owner"].as_str().map_or(target, |owner| target.owned_by(owner));

@@ -91,7 +91,7 @@ fn json_of<T: Into<Json> + Copy>(items: &[T]) -> BoxedStrategy<Json> {
 
 /// What a record stores. Some attributes are absent.
 pub(super) fn stored() -> BoxedStrategy<Attributes> {
-    some_of(|name| value(name))
+    some_of(value)
 }
 
 /// What a host passes. Some attributes are absent, and some are not supplied.

@@ -121,9 +121,12 @@ impl State {
     /// The rights that `other` has and this state lacks, on the targets that both have.
     pub(super) fn lacks<'a>(&'a self, other: &'a Self) -> Vec<&'a Right> {
         let is_lacking = |right: &&Right| {
-            let id = right.target.trim_start_matches(PRIVATE_CHILD);
+            // The host chose the id of a new entity, and so gave it the rows that name that id.
+            let own = right.target.trim_start_matches(PRIVATE_CHILD);
+            let id = question(own).under.unwrap_or(own);
             let has_target = |state: &Self| state.model.naive.entities.contains_key(id);
-            (right.is_on_object() || (has_target(self) && has_target(other)))
+            has_target(self)
+                && has_target(other)
                 && !self.rights.contains(&Right { when: None, ..(*right).clone() })
         };
         other.rights.difference(&self.rights).filter(is_lacking).collect()
