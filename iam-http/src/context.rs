@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 #[cfg(any(feature = "accounts", feature = "issuers"))]
 use iam_core::accounts::Principal;
-use iam_core::{Access, Acting, Catalogue, Iam, Reason, Target, UserId};
+use iam_core::{Access, Acting, Catalogue, Error, ErrorKind, Iam, Reason, Target, UserId};
 use serde_json::Value;
 
 use crate::Refusal;
@@ -156,7 +156,10 @@ impl Context {
         permission: &str,
         target: Target<'_>,
     ) -> Result<(), Refusal> {
-        let decision = self.iam.check_as(self.acting()?, permission, target).await?;
+        let decision = match self.iam.check_as(self.acting()?, permission, target).await {
+            Ok(decision) => decision,
+            Err(error) => return Box::pin(self.fail(error, permission)).await,
+        };
         if !decision.is_allowed() {
             // Boxed, to keep the future small for the requests that are allowed.
             return Box::pin(self.refuse(decision.reason(), permission, target)).await;
@@ -166,6 +169,20 @@ impl Context {
             has_passed.store(true, Ordering::Relaxed);
         }
         Ok(())
+    }
+
+    /// Always fails, with the answer to a check that could not be made. If it is invalid without its
+    /// target too, the fault is in the host's context, and not in the request.
+    async fn fail(&self, error: Error, permission: &str) -> Result<(), Refusal> {
+        if error.kind() == ErrorKind::Invalid
+            && self.attributes.is_some()
+            && let Err(cause) =
+                self.iam.check_as(self.acting()?, permission, Target::system()).await
+            && cause.kind() == ErrorKind::Invalid
+        {
+            return Err(Refusal::misconfigured(format!("in the hook `context_from`, {cause}")));
+        }
+        Err(error.into())
     }
 
     /// Always fails, with the 403 that says why `permission` was denied.

@@ -133,7 +133,7 @@ screens! { SCREENS:
     IMPORT, USERS, IMPORTERS, import::show, "import" => import::submit, "rejects" => import::download_rejects, { import::BODY_BYTES };
     ASSIGN, USERS, Anywhere(required::MEMBERS.create), members::show_assign, "assign" => members::assign;
     ASSIGNMENT, USERS, Anywhere(required::MEMBERS.update), assignment::show, "save" => assignment::save;
-    ENTITIES, ENTITIES, Anywhere(required::SEE_ENTITIES), entities::show;
+    ENTITIES, ENTITIES, Anywhere(required::SEE_ENTITIES), entities::show, "end_share" => shared_objects::end_share;
     NEW_ENTITY, ENTITIES, SignedIn, entities::show_new, "create" => entities::create;
     ENTITY, ENTITIES, Anywhere(required::SEE_ENTITIES), entity::show,
         "revoke" => members::revoke, "remove" => removal::remove, "end_share" => shared_objects::end_share;

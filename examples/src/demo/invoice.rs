@@ -1,6 +1,8 @@
 //! The demo's own table. Its `iam` attributes tell both the checks and the list filter what a row
 //! is.
 
+#![expect(missing_docs, reason = "SeaORM derives items without any")]
+
 use sea_orm::entity::prelude::*;
 use sea_orm::{NotSet, Set};
 

@@ -150,6 +150,10 @@ impl Field {
         Self { hint: Some(hint.into()), ..self }
     }
 
+    pub(crate) fn hint_if_none(self, hint: &'static str) -> Self {
+        if self.hint.is_some() { self } else { self.hint(hint) }
+    }
+
     pub(crate) fn autocomplete(self, autocomplete: &'static str) -> Self {
         Self { autocomplete, ..self }
     }

@@ -74,7 +74,7 @@ impl ConditionSelect {
         let sent = input.all(&format!("{}{permission}", Self::FIELD)).next();
         let had = input.exact(&format!("{}{permission}", Self::HAD));
         if let Some(sent) = sent.filter(|sent| *sent != had) {
-            // A condition that has gone meanwhile stays selected, or the browser would pick “Always”.
+            // A condition that has gone meanwhile stays selected, or the browser would pick “No condition”.
             if self.choices.iter().all(|(value, _)| value != sent) {
                 self.choices.push((sent.to_owned(), Text::data(sent)));
             }

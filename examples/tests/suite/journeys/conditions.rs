@@ -351,14 +351,30 @@ pub(super) fn a_tenant_finds_and_ends_its_own_shares(host: &Host) {
     host.run(system.share(Target::entity("doc:18").under("project:merger"), "engineer", "reader"));
     let shared = |name: &str| each(&user(name).get("/api/shared-objects")["items"], "id");
     assert_eq!([shared("boss"), shared("rival")], [json!(["doc:18"]), json!([])]);
-    assert_eq!(
-        patch(&user("root"), "/entities/doc:18", json!({ "name": "Terms" }), 200)["object"],
-        true
-    );
 
     let share = user("boss").get("/api/entity-members?entity=doc:18")["items"][0]["id"].take();
     let end = format!("DELETE /api/entity-members/{}", share.as_str().unwrap());
     user("rival").call(&end, Value::Null, 404);
     user("boss").call(&end, Value::Null, 204);
     assert_eq!(shared("boss"), json!([]));
+}
+
+pub(super) fn no_request_says_where_an_object_lies(host: &Host) {
+    let user = open(host);
+    let doc = Target::entity("doc:18").under("project:site");
+    host.run(host.iam.system().share(doc, "engineer", "reader"));
+    let says = |refusal: Value, cause: &str| {
+        assert!(refusal["detail"].as_str().unwrap().contains(cause), "{refusal}");
+    };
+    for name in ["root", "boss"] {
+        let moved = json!({ "parents": ["org:acme"] });
+        says(patch(&user(name), "/entities/doc:18", moved, 403), "this is a shared object");
+    }
+    let record = user("boss").get("/api/entities/doc:18");
+    assert_eq!([&record["object"], &record["parents"]], [&json!(true), &json!(["project:site"])]);
+
+    let claimed = json!({ "id": "doc:19", "parents": ["project:site"] });
+    says(user("boss").post("/api/entities", claimed, 403), "users do not choose the ids");
+    let reader = json!({ "user": "lead", "role": "reader", "entity": "doc:18" });
+    says(user("boss").post("/api/entity-members", reader, 403), "a share can only be ended");
 }

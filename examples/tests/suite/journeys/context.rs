@@ -147,7 +147,7 @@ pub(super) fn a_guard_asks_about_any_object_and_the_handler_about_the_row(host: 
     assert_eq!([&locked["detail"], &locked["rule"]], ["It is locked.", "locked"]);
     assert!(detail(&author, "/teams/a/docs/10/false").contains("Only short documents"));
     assert!(detail(&author, "/teams/a/strict").contains("resource.pages"));
-    assert!(detail(&host.pat(), "/vault/office").contains("rule \"office\""));
+    assert!(detail(&host.pat(), "/vault/office").contains("the deny rule office applies"));
 
     let plain = "this needs the permission `doc:update`";
     assert_eq!(detail(&author, "/teams/b/docs/9/false"), plain);

@@ -100,6 +100,7 @@ on_both!(
     conditions::a_tenant_sets_only_the_attributes_that_are_open_to_it,
     conditions::the_rules_and_declarations_are_listed,
     conditions::a_tenant_finds_and_ends_its_own_shares,
+    conditions::no_request_says_where_an_object_lies,
 );
 
 struct Host {

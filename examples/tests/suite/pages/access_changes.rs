@@ -41,6 +41,24 @@ async fn a_save_names_who_loses_and_who_gains_and_waits_for_a_yes() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_change_in_private_entities_alone_is_marked_and_listed_apart() {
+    let site = site().await.with_conditions().await;
+    let system = site.iam.system();
+
+    system.update_role(clerk().key(), |role| role.without("invoice:view")).await.unwrap();
+    let mut root = site.signed_in("root");
+    let question = root.fill(&at(SETTINGS), "save", &[("sees_private", "yes")]);
+    assert_eq!(question.texts("dd"), ["member@example.com, recruiter@example.com"]);
+    assert_eq!(question.texts("tbody th"), ["doc:view Only in private entities"]);
+    root.submit(&question.form("save")).says(200, "saved");
+
+    // `member` keeps the permission elsewhere through another role.
+    let question = root.fill(&at(SETTINGS), "delete", &[]);
+    assert_eq!(question.texts("dd"), ["recruiter@example.com", "member@example.com"]);
+    assert_eq!(question.texts("tbody th"), ["doc:view", "doc:view Only in private entities"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_save_that_affects_nobody_asks_nothing() {
     let site = site().await;
     let mut owner = site.signed_in("owner");
@@ -79,7 +97,8 @@ async fn a_deletion_always_asks_and_names_who_loses_what() {
     let site = site().await;
     let mut owner = site.signed_in("owner");
     let question = owner.fill(&at(SETTINGS), "delete", &[]);
-    assert_eq!(question.texts("tbody th"), ["invoice:view", "doc:view", "invoice:view"]);
+    assert_eq!(question.texts("dd"), ["recruiter@example.com", "member@example.com"]);
+    assert_eq!(question.texts("tbody th"), ["doc:view", "invoice:view", "invoice:view"]);
     for user in ["member", "recruiter"] {
         site.iam.system().revoke(user, "clerk", ACME).await.unwrap();
     }

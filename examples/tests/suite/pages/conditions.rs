@@ -28,7 +28,7 @@ async fn a_custom_role_picks_a_condition_that_fits_and_never_an_expression() {
     let page = owner.get(&at(EDITOR));
     assert_eq!(
         page.texts("[name='when.doc:view'] option"),
-        ["Always", "Own only", "Only employees"]
+        ["No condition", "Own only", "Only employees"]
     );
     assert_eq!(
         page.values("[name='when.issue:view'] option", "value")[2..],
@@ -115,7 +115,7 @@ async fn conditions_and_deny_rules_are_shown_by_their_descriptions() {
     owner.get(&at(EDITOR)).says(200, "Included: Only issues that nobody has");
 
     let matrix = owner.get(&at("admin/matrix?entity=org:acme&q=issue:"));
-    matrix.says(200, "issue:delete Unless denied by: locked").says(200, "This issue is locked.");
+    matrix.says(200, "issue:delete Deny rules: locked").says(200, "This issue is locked.");
     assert!(!matrix.text().contains("network"));
     matrix.says(200, "On a condition Only issues that nobody has");
 

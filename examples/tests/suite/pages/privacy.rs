@@ -1,6 +1,6 @@
 //! Private entities and shared objects.
 
-use iam_core::{Entity, Target};
+use iam_core::{Entity, Role, RoleKey, Target};
 
 use super::site::{ACME, Framework, Site, at};
 
@@ -48,6 +48,11 @@ async fn an_entity_is_made_private_and_public_and_is_marked_wherever_it_is_liste
     let why = owner.get(&at("admin/why?user=member&permission=doc:view&entity=project:site"));
     assert!(why.texts(".steps .bad").concat().contains("Site is private"), "{}", why.text());
 
+    // The owner has `billing` only through a role that stops short of it, and would gain that.
+    owner.get(&at(SETTINGS)).says(200, "every permission that anyone would gain");
+    let founder = Role::new(RoleKey::custom(ACME, "founder")).with_includes(["owner"]);
+    site.iam.system().create_role(founder.with_sees_private(true)).await.unwrap();
+    site.iam.system().assign("owner", "founder", ACME).await.unwrap();
     let question = owner.fill(&at(SETTINGS), "privacy", &[]);
     owner.submit(&question.says(200, "Make Site public?").form("privacy")).says(200, "saved");
     assert!(may_view(&site, "member").await);
@@ -68,12 +73,19 @@ async fn a_tenant_finds_and_ends_the_shares_under_an_entity() {
     let site = site().await;
     site.iam.system().share(doc("doc:17"), "rival", "reader").await.unwrap();
     let mut owner = site.signed_in("owner");
-    assert!(!owner.get(&at("admin/entities")).text().contains("doc:17"));
+    let all = owner.get(&at("admin/entities"));
+    assert!(!all.texts(".tree").concat().contains("doc:17"));
+    assert_eq!(all.texts("tbody th"), ["doc:17 In Site"]);
+    owner.submit(&all.form("end_share")).says(200, "Stop sharing doc:17 with");
+    assert!(!site.signed_in("rival").get(&at("admin/entities")).text().contains("Shared objects"));
     let why = "admin/why?user=member&permission=doc:view&entity=project:site&object=doc:";
     owner.get(&at(&format!("{why}18"))).says(200, "Site is a parent of doc:18");
 
     let page = owner.get(&at(OVERVIEW));
-    assert_eq!(page.texts("section:last-child tbody :is(th, .badge)"), ["doc:17", "reader"]);
+    assert_eq!(
+        page.texts("section:last-child tbody :is(th, .badge)"),
+        ["doc:17 In Site", "reader"]
+    );
     let question = owner.submit(&page.form("end_share"));
     assert!(may_view(&site, "rival").await);
     let page = owner.submit(&question.says(200, "Stop sharing doc:17 with").form("end_share"));

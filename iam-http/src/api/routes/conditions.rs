@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use iam_core::{DenyRule, Name, NamedCondition};
+use iam_core::{DenyRule, Error, ErrorKind, Name, NamedCondition};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::Refusal;
 use crate::api::call::Call;
 use crate::api::fields::declarations;
 use crate::api::input::Query;
@@ -59,13 +60,25 @@ pub(in crate::api) struct ForPermission {
     permission: Option<Name>,
 }
 
+/// An undeclared permission is the client's mistake here, and not the host's as in a guard.
+fn refusal(error: Error) -> Refusal {
+    match error.kind() {
+        ErrorKind::UndeclaredPermission => Refusal::invalid_field("permission", &error.to_string()),
+        _ => error.into(),
+    }
+}
+
 pub(in crate::api) async fn list(
     call: Call,
     Query(paging): Query<Paging>,
     Query(ForPermission { permission }): Query<ForPermission>,
 ) -> Listed<ConditionView> {
+    let (manager, search) = (call.manager()?, paging.search());
     listed(
-        call.manager()?.conditions(permission.as_deref(), &paging.search(), paging.page()?).await?,
+        manager
+            .conditions(permission.as_deref(), &search, paging.page()?)
+            .await
+            .map_err(refusal)?,
     )
 }
 
@@ -74,8 +87,12 @@ pub(in crate::api) async fn deny_rules(
     Query(paging): Query<Paging>,
     Query(ForPermission { permission }): Query<ForPermission>,
 ) -> Listed<DenyRuleView> {
+    let (manager, search) = (call.manager()?, paging.search());
     listed(
-        call.manager()?.deny_rules(permission.as_deref(), &paging.search(), paging.page()?).await?,
+        manager
+            .deny_rules(permission.as_deref(), &search, paging.page()?)
+            .await
+            .map_err(refusal)?,
     )
 }
 

@@ -187,8 +187,17 @@ pub(in crate::api) async fn update(
     Strict(fields): Strict<EntityFields>,
 ) -> Reply<Json<EntityView>> {
     let change = fields.change(&call, id.entity_type()).await?;
-    call.manager()?.update_entity(&id, change).await?;
-    found(call.system_manager().entity(id).await?, "entity")
+    // Only the host knows where an object lies. The empty edit still refuses a caller without the right.
+    call.manager()?
+        .update_entity(&id, |old| if old.is_object() { old } else { change(old) })
+        .await?;
+    let entity = call.system_manager().entity(id).await?;
+    if entity.as_ref().is_some_and(Entity::is_object) {
+        return Err(Refusal::forbidden(
+            "this is a shared object, which only the application changes",
+        ));
+    }
+    found(entity, "entity")
 }
 
 pub(in crate::api) async fn delete(call: Call, Id(id): Id<EntityId>) -> Reply<()> {

@@ -81,7 +81,7 @@ fn groups(changes: &[AccessChange]) -> Vec<Group<'_>> {
         let key = changes.iter().map(|change| {
             let [before, after] =
                 [change.before(), change.after()].map(|side| side.map(Condition::to_string));
-            (change.permission(), before, after)
+            (change.permission(), change.is_in_private(), before, after)
         });
         alike
             .entry(key.collect())
@@ -106,7 +106,11 @@ async fn section(context: &RequestContext, group: &Group<'_>) -> Reply<Section> 
     for (place, names) in names {
         let is_for_everyone = group.holders.contains(&(None, place));
         let names: Cell = if is_for_everyone { "Everyone".into() } else { names.join(", ").into() };
-        who.push((context.place_name(place).await?.plain(), names));
+        let scope = context.place_name(place).await?.plain();
+        who.push((
+            if *place == Place::System { scope.into() } else { phrase!("In {0}", scope) },
+            names,
+        ));
     }
 
     let mut changes = group.changes.clone();
@@ -137,5 +141,11 @@ fn row(change: &AccessChange) -> Vec<Cell> {
             (marks(condition), Vec::from_iter(scopes)).into()
         }
     };
-    cells![Inline::code(change.permission()), badge, side(change.before()), side(change.after())]
+    let private = change.is_in_private().then(|| Inline::aside("Only in private entities"));
+    cells![
+        (Inline::code(change.permission()), private),
+        badge,
+        side(change.before()),
+        side(change.after())
+    ]
 }

@@ -1,7 +1,7 @@
 //! Edits one assignment: its end and its attributes.
 
 use chrono::{DateTime, Utc};
-use iam_core::{Assignment, AssignmentKey, Name, required_permissions as required};
+use iam_core::{Assignment, AssignmentKey, Catalogue, Name, required_permissions as required};
 use serde_json::Value;
 
 use crate::context::RequestContext;
@@ -16,6 +16,13 @@ use crate::ui::{Block, Field, Form, Link, Section, Url, View, phrase};
 pub(super) fn until_field() -> Field {
     Field::input("until", "Until", "date")
         .hint("The role ends as that day begins, in UTC. Leave it empty for no end.")
+}
+
+/// They stand among other fields, under no heading, so each says what it is.
+pub(super) fn attribute_fields(catalogue: &Catalogue, values: &attributes::Values) -> Vec<Field> {
+    let fields = attributes::fields(catalogue.settings().assignment_attributes(), values);
+    let hint = "Only a role with a condition that reads this needs it.";
+    fields.into_iter().map(|field| field.hint_if_none(hint)).collect()
 }
 
 pub(super) fn chosen_end(context: &RequestContext) -> Reply<Option<DateTime<Utc>>> {
@@ -77,7 +84,7 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
     let form = Form::new("save", "Save")
         .hidden("version", version_of(&held))
         .field(until_field().value(end_date(&held)))
-        .fields(attributes::fields(catalogue.settings().assignment_attributes(), held.attributes()))
+        .fields(attribute_fields(&catalogue, held.attributes()))
         .cancel(list_url(key));
     View::new(phrase!("Assignment of the role {0}", key.role()))
         .narrow()

@@ -52,7 +52,7 @@ pub(super) fn marks(condition: &Condition) -> Vec<Inline> {
 pub(super) fn deny_note(catalogue: &Catalogue, permission: &str) -> Option<Inline> {
     let names =
         Vec::from_iter(catalogue.deny_rules_for(permission).map(|rule| rule.name().as_str()));
-    (!names.is_empty()).then(|| Inline::aside(phrase!("Unless denied by: {0}", names.join(", "))))
+    (!names.is_empty()).then(|| Inline::aside(phrase!("Deny rules: {0}", names.join(", "))))
 }
 
 pub(super) fn deny_rules_section(

@@ -7,7 +7,7 @@ use iam_core::{
     required_permissions as required,
 };
 
-use super::privacy;
+use super::{privacy, shared_objects};
 use crate::context::{RequestContext, is_allowed};
 use crate::notice::Notice;
 use crate::path;
@@ -28,8 +28,17 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
     context.with_results(
         view,
         context.filter([Field::search("Name or id")]),
-        results(context).await.map(|block| vec![Section::new().with(block)]),
+        sections(context).await,
     )
+}
+
+async fn sections(context: &RequestContext) -> Reply<Vec<Section>> {
+    let mut sections = vec![Section::new().with(results(context).await?)];
+    // The objects of all tenants together are too many to list.
+    if !context.can(required::SEE_ENTITIES) {
+        sections.extend(shared_objects::section(context, &context.search()).await?);
+    }
+    Ok(sections)
 }
 
 async fn results(context: &RequestContext) -> Reply<Block> {

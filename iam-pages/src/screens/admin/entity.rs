@@ -81,7 +81,7 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
     view.section(
         is_wanted.then(|| Section::titled("Teams and other parts").actions(creations).with(table)),
     )
-    .section(shared_objects::section(context, id).await?)
+    .section(shared_objects::section(context, &Search::all().at(id)).await?)
     .show()
 }
 
@@ -119,11 +119,12 @@ pub(crate) async fn show_settings(context: &RequestContext) -> Reply {
                 Field::lines("parents", "Parents", entity.parents()).hint("An id on each line.");
             let form =
                 Form::new("move", "Move").minor().field(parents).default_error_field("parents");
-            view = view.section(
-                Section::titled("Move")
-                    .note("The roles that are held above it count in it too.")
-                    .with(form),
-            );
+            let note = if entity.is_private() {
+                "Of the roles that are held above it, only those that see private entities count in it."
+            } else {
+                "The roles that are held above it count in it too."
+            };
+            view = view.section(Section::titled("Move").note(note).with(form));
         }
     }
     let is_disabled = entity.is_disabled();

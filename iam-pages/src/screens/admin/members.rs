@@ -174,7 +174,7 @@ pub(crate) async fn show_assign(context: &RequestContext) -> Reply {
         .field(user)
         .field(role_field("Choose a role", choices).required())
         .field(assignment::until_field())
-        .fields(attributes::fields(catalogue.settings().assignment_attributes(), &BTreeMap::new()))
+        .fields(assignment::attribute_fields(&catalogue, &BTreeMap::new()))
         .default_error_field("role");
     let invite = Link::new("Invite them", Url::new(path::INVITE).with("entity", place_id(&place)));
     view.section(section.with(form))

@@ -29,7 +29,15 @@ pub(super) async fn section(context: &RequestContext, entity: &Entity) -> Reply<
     } else {
         Button::dangerous("privacy", "Make private").with("private", "yes")
     };
-    Ok(may_switch.then(|| Section::titled("Privacy").note(MEANING).actions(button)))
+    let section = Section::titled("Privacy").note(MEANING);
+    Ok(if may_switch {
+        Some(section.actions(button))
+    } else {
+        is_private.then(|| {
+            section
+                .with("To make it public, you need in it every permission that anyone would gain.")
+        })
+    })
 }
 
 pub(crate) async fn switch(context: &RequestContext) -> Reply {

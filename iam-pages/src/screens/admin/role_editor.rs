@@ -212,7 +212,7 @@ fn select(catalogue: &Catalogue, role: &Role, permission: &str) -> Option<Condit
         };
         named.push((stored.to_owned(), label));
     }
-    let plain = [(ALWAYS.to_owned(), "Always".into()), (OWN.to_owned(), "Own only".into())];
+    let plain = [(ALWAYS.to_owned(), "No condition".into()), (OWN.to_owned(), "Own only".into())];
     (!named.is_empty()).then(|| ConditionSelect {
         choices: plain.into_iter().chain(named).collect(),
         stored: stored.to_owned(),

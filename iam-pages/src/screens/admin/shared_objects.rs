@@ -1,7 +1,7 @@
-//! Lists the shared objects under an entity, and ends their shares. Only the application shares one,
+//! Lists shared objects, and ends their shares. Only the application shares one,
 //! because only it knows where an object lies.
 
-use iam_core::{EntityId, PageRequest, Search};
+use iam_core::{PageRequest, Search};
 
 use super::removal;
 use crate::context::{RequestContext, unless_refused};
@@ -14,17 +14,18 @@ const OBJECTS: usize = 10;
 /// An object with more shares than this links to its own page for the rest.
 const SHARES: usize = 5;
 
-pub(super) async fn section(context: &RequestContext, parent: &EntityId) -> Reply<Option<Section>> {
+pub(super) async fn section(context: &RequestContext, search: &Search) -> Reply<Option<Section>> {
     let (manager, page) = (context.dry_run()?, context.page_in("object", OBJECTS));
-    let Some(objects) =
-        unless_refused(manager.shared_objects(&Search::all().at(parent), page).await)?
-    else {
+    let Some(objects) = unless_refused(manager.shared_objects(search, page).await)? else {
         return Ok(None);
     };
     let mut table = Table::new(["Object", "Shared with", "Role", "Until", ""], "There is none.");
     for object in objects.items() {
         let link = |label: Text| Link::new(label, entity_url(object.id()));
-        let name = link(name_of(object).to_owned().into());
+        let mut name = vec![Inline::from(link(name_of(object).to_owned().into()))];
+        for parent in object.parents() {
+            name.push(Inline::aside(phrase!("In {0}", context.entity_name(parent).await?.plain())));
+        }
         let search = Search::all().at(object.id());
         let shares =
             unless_refused(manager.assignments(&search, PageRequest::first(SHARES)).await)?;

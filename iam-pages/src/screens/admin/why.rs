@@ -28,7 +28,7 @@ pub(crate) async fn show(context: &RequestContext) -> Reply {
 
     let folds_from = fields.len();
     if has_conditions || query.has("object") || has_shared_objects(context).await? {
-        fields.push(Field::text("object", "Object").hint("One under that scope, such as doc:17."));
+        fields.push(Field::text("object", "Object").hint("Its id, such as doc:17."));
     }
     fields.extend(attribute_fields(&catalogue, query.text("permission")));
     let explained = explain(context, &catalogue, &place).await;
