@@ -65,7 +65,7 @@ fn attribute_fields(catalogue: &Catalogue, permission: &str) -> Vec<Field> {
         for (name, kind) in declared {
             let path = format!("{root}.{name}");
             fields.push(attributes::field(path.clone(), &path, *kind, "Not supplied"));
-            paths.push(Choice::named(path));
+            paths.push(Choice::new(&path, phrase!("{0} is absent", path)));
         }
     }
     fields.extend((!paths.is_empty()).then(|| {
