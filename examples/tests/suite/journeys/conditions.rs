@@ -38,8 +38,10 @@ fn patch(visitor: &Visitor, path: &str, body: Value, status: u16) -> Value {
     visitor.call(&format!("PATCH /api{path}"), body, status)
 }
 
-/// Each `[[test]]` of the policy: its user, its target as `/check` takes it, and its decisions.
-fn cases() -> Vec<(String, Value, Vec<(String, bool)>)> {
+/// A `[[test]]` of the policy: its user, its target as `/check` takes it, and its decisions.
+type Case = (String, Value, Vec<(String, bool)>);
+
+fn cases() -> Vec<Case> {
     let policy: Value = toml::from_str(WORKSPACE).unwrap();
     let texts =
         |list: &Value| -> Vec<String> { serde_json::from_value(list.clone()).unwrap_or_default() };
