@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use iam_store_sea::SeaStore;
+use iam_store_sea::sea_orm::prelude::Uuid;
 use iam_store_sea::sea_orm::sea_query::{Expr, ExprTrait, Query};
 use iam_store_sea::sea_orm::{ConnectionTrait, DbBackend, Statement};
 use serde_json::json;
@@ -27,6 +28,7 @@ const POLICY: &str = r#"
         { user = "7", role = "member", in = "org:2" },
         { user = "7", role = "reader", in = "doc:4" },
         { user = "finder", role = "finder" },
+        { user = "00000000-0000-0000-0000-000000000003", role = "member", in = "org:00000000-0000-0000-0000-00000000000a" },
     ]
 
     [entity_types]
@@ -53,15 +55,22 @@ const NAMES: [&str; 8] =
 
 /// Its columns `id`, `source` and `name` are named as columns of iam's tables.
 async fn create_table(store: &SeaStore, backend: DbBackend) {
-    let columns = "id INTEGER, source TEXT, author INTEGER, name TEXT, locked BOOLEAN, watchers JSON, checker INTEGER";
+    let uuid = if backend == DbBackend::Postgres { "UUID" } else { "BINARY(16)" };
+    let columns = format!(
+        "id INTEGER, source TEXT, author INTEGER, name TEXT, locked BOOLEAN, watchers JSON, \
+         checker INTEGER, tenant {uuid}, creator {uuid}"
+    );
     store.connection().execute_unprepared(&format!("CREATE TABLE doc ({columns})")).await.unwrap();
-    let names = ["id", "source", "author", "name", "locked", "watchers", "checker"];
+    let names =
+        ["id", "source", "author", "name", "locked", "watchers", "checker", "tenant", "creator"];
     let mut insert = Query::insert().into_table("doc").columns(names).take();
     for (id, (name, project)) in (1..).zip(NAMES.into_iter().zip("aabbccaA".chars())) {
         let watchers = Expr::val(if id % 2 == 1 { r#"["7"]"# } else { "[]" });
         let watchers =
             if backend == DbBackend::Postgres { watchers.cast_as("JSON") } else { watchers };
         let [author, checker] = [id + 5, if id == 2 { 7 } else { 0 }].map(Expr::val);
+        let [tenant, creator] =
+            [9 + id as u128 % 2, id as u128 / 2].map(Uuid::from_u128).map(Expr::val);
         let row = [
             id.into(),
             project.to_string().into(),
@@ -70,6 +79,8 @@ async fn create_table(store: &SeaStore, backend: DbBackend) {
             (id == 1).into(),
             watchers,
             checker,
+            tenant,
+            creator,
         ];
         insert.values_panic(row);
     }
@@ -128,15 +139,20 @@ async fn queries(server: &Server) -> (String, SeaStore, Vec<(String, Vec<i32>)>)
 
     let columns = "--entity doc=id:int --under project=source --owner author:int --column reviewer=checker:int";
     let by_role = [("view", vec![1, 2, 4, 5, 7]), ("update", vec![2, 7]), ("delete", vec![2])];
-    let by_role = by_role.map(|(action, ids)| (format!("7 doc:{action}"), json!({}), ids));
-    let by_name = (1..)
-        .zip(NAMES)
-        .map(|(id, name)| ("finder doc:view".into(), json!({ "name": name }), vec![id]));
+    let by_role =
+        by_role.map(|(action, ids)| (format!("7 doc:{action} {columns}"), json!({}), ids));
+    let by_name = (1..).zip(NAMES).map(|(id, name)| {
+        (format!("finder doc:view {columns}"), json!({ "name": name }), vec![id])
+    });
+    let by_uuid = ["delete", "view"].map(|action| {
+        let columns =
+            "--entity org=tenant:uuid --owner creator:uuid --column reviewer=creator:uuid";
+        (format!("{} doc:{action} {columns}", Uuid::from_u128(3)), json!({}), vec![7])
+    });
     let mut queries = Vec::new();
-    for (question, context, ids) in by_role.into_iter().chain(by_name) {
+    for (question, context, ids) in by_role.into_iter().chain(by_name).chain(by_uuid) {
         for table in ["", "--table d"] {
-            let mut filter =
-                command(folder, &format!("filter {question} {columns} {table} --db {url}"));
+            let mut filter = command(folder, &format!("filter {question} {table} --db {url}"));
             let (status, sql, errors) = outcome(filter.arg("--context").arg(context.to_string()));
             assert_eq!((status, errors.as_str(), sql.lines().count()), (0, "", 1));
             queries.push((
