@@ -34,13 +34,16 @@ pub(super) enum Stored {
     String(Column),
     Json(Expr),
     Array(Expr),
-    /// All but `key` are names in the link table.
-    Linked {
-        table: Expr,
-        item: Column,
-        foreign_key: Expr,
-        key: Expr,
-    },
+    Linked(Box<Link>),
+}
+
+/// All but `key` are names in the link table.
+#[derive(Debug, Clone)]
+pub(super) struct Link {
+    pub(super) table: Expr,
+    pub(super) item: Column,
+    pub(super) foreign_key: Expr,
+    pub(super) key: Expr,
 }
 
 impl AttributeColumn {
@@ -109,7 +112,7 @@ impl AttributeColumn {
                     Err(format!("{} and {} are in different tables", items.name, foreign_key.name))
                 } else if holds_items(item.kind, declared) {
                     let (table, foreign_key) = (items.name.table(), foreign_key.name.qualified());
-                    Ok(Stored::Linked { table, item, foreign_key, key: expression })
+                    Ok(Stored::Linked(Link { table, item, foreign_key, key: expression }.into()))
                 } else {
                     Err(format!("it leads to a list of {}", items.name))
                 }

@@ -201,7 +201,7 @@ impl Row<'_> {
                 Stored::Json(column) => {
                     column.clone().is_null().or(syntax.is_json(column.clone(), "null"))
                 }
-                Stored::Linked { .. } => Expr::cust(FALSE),
+                Stored::Linked(_) => Expr::cust(FALSE),
             });
         };
         let location = self.location?;
@@ -295,9 +295,7 @@ fn of_column(stored: &Stored, listing: Listing) -> Option<Value<'static>> {
         }
         Stored::Json(column) => listing.json(column),
         Stored::Array(column) => listing.array(column),
-        Stored::Linked { table, item, foreign_key, key } => {
-            listing.linked(table, &item, foreign_key, key)
-        }
+        Stored::Linked(link) => listing.linked(*link),
     };
     Some(Value::List(List::Stored(items.into())))
 }

@@ -6,6 +6,7 @@ use iam_core::AttributeType;
 use iam_core::store::Literal;
 use sea_orm::sea_query::{Expr, ExprTrait};
 
+use super::attribute::Link;
 use super::column::Column;
 use super::scalar::{Scalar, Type};
 use super::syntax::{Syntax, all, is_not_true};
@@ -65,9 +66,9 @@ impl Listing {
         Items { table, belongs: None, item: self.converted_item(), is_present }
     }
 
-    pub(super) fn linked(self, table: Expr, item: &Column, foreign_key: Expr, key: Expr) -> Items {
+    pub(super) fn linked(self, Link { table, item, foreign_key, key }: Link) -> Items {
         let sql = format!("(SELECT $1 AS iam_item, $2 AS iam_key FROM $3) {}", self.alias);
-        let table = self.syntax.bare_sql(&sql, [item.expression.clone(), foreign_key, table]);
+        let table = self.syntax.bare_sql(&sql, [item.expression, foreign_key, table]);
         let renamed = Column { expression: self.column("iam_item"), kind: item.kind };
         let item = match self.declared {
             AttributeType::IntList => Scalar { expression: renamed.expression, of: Type::Int },

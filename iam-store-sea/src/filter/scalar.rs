@@ -2,6 +2,7 @@
 
 use iam_core::AttributeType;
 use iam_core::store::{Literal, Operator};
+use sea_orm::Value;
 use sea_orm::sea_query::{Expr, ExprTrait};
 
 use super::syntax::{Syntax, any, call, literal};
@@ -76,7 +77,11 @@ impl Scalar {
         let expression = self.expression.clone();
         match (self.of, wider) {
             (Type::Int, Type::Double) => to_double(syntax, expression),
-            (Type::Text, Type::Bytes) => call("convert_to", [expression, literal("UTF8")]),
+            (Type::Text, Type::Bytes) => match expression {
+                // PostgreSQL would convert a bound value again for each row.
+                Expr::Value(Value::String(Some(text))) => Expr::val(text.into_bytes()),
+                _ => call("convert_to", [expression, literal("UTF8")]),
+            },
             _ => expression,
         }
     }
