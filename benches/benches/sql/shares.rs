@@ -36,7 +36,8 @@ fn project_of(number: usize) -> String {
 
 pub(crate) async fn run(server: &Server) {
     let urls = [server.database().await, server.database().await];
-    let members = (0..USERS).map(|user| format!("{user},writer,{}\n", project_of(user)));
+    // Each project has one more member, with whom nothing is shared.
+    let members = (0..USERS + PROJECTS).map(|user| format!("{user},writer,{}\n", project_of(user)));
     let members =
         [Source::new("members.csv", format!("user,role,entity\n{}", String::from_iter(members)))];
     for (url, has_shares) in urls.iter().zip([false, true]) {
@@ -57,19 +58,26 @@ pub(crate) async fn run(server: &Server) {
     }
     compare("ms: start-up", starts);
 
+    let instances = [start(&urls[0]).await.0, start(&urls[1]).await.0];
+    warm_checks("of another object", &instances, |doc| (USERS + doc % PROJECTS, OBJECTS + doc))
+        .await;
+    warm_checks("of one of them", &instances, |doc| (doc % USERS, doc)).await;
+}
+
+/// `choose` turns the number of a shared document into the user and the document to ask about.
+async fn warm_checks(what: &str, instances: &[Iam; 2], choose: fn(usize) -> (usize, usize)) {
     let mut random = Rng::with_seed(3);
     let question = |_| {
-        let doc = random.usize(..OBJECTS);
-        [(doc % USERS).to_string(), format!("doc:{doc}"), project_of(doc)]
+        let (user, doc) = choose(random.usize(..OBJECTS));
+        [user.to_string(), format!("doc:{doc}"), project_of(doc)]
     };
     let questions = Vec::from_iter((0..QUESTIONS).map(question));
-    let instances = [start(&urls[0]).await.0, start(&urls[1]).await.0];
     let mut checks = [Vec::new(), Vec::new()];
     // The first round fills the caches, and is far from the median.
     for (index, iam) in (0..ROUNDS).flat_map(|_| instances.iter().enumerate()) {
         checks[index].push(seconds(check_all(iam, &questions)).await * 1e9 / QUESTIONS as f64);
     }
-    compare("ns: a warm check of an object", checks);
+    compare(&format!("ns: a warm check {what}"), checks);
 }
 
 async fn start(url: &str) -> (Iam, SeaStore) {
