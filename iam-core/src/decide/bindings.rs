@@ -131,7 +131,8 @@ impl Bindings {
     /// Those in `entity`, or for `None` the system-wide ones.
     #[inline]
     pub(super) fn at(&self, entity: Option<&EntityId>) -> impl Iterator<Item = &Binding> {
-        let first = self.held.partition_point(|binding| binding.place.entity() < entity);
+        let before = |_| self.held.partition_point(|binding| binding.place.entity() < entity);
+        let first = entity.map_or(0, before);
         self.held.iter().skip(first).take_while(move |binding| binding.place.entity() == entity)
     }
 

@@ -263,9 +263,9 @@ impl Question<'_> {
             Location::Anywhere => {
                 bindings.all().iter().map(reason).find(|reason| *reason != Reason::NotGranted)
             }
-            Location::Entity(_) => {
-                self.target.sources().flat_map(|entity| bindings.at(Some(entity))).map(reason).min()
-            }
+            Location::Entity(_) => self.target.sources().find_map(|entity| {
+                bindings.at(Some(entity)).map(reason).find(|reason| *reason != Reason::NotGranted)
+            }),
         };
         system_wide.into_iter().chain(in_entity).fold(Reason::NotGranted, Reason::min)
     }

@@ -75,7 +75,7 @@ impl<'a> TargetFacts<'a> {
     /// Every entity that reaches it, and maybe more.
     #[inline]
     pub(super) fn sources(&self) -> impl Iterator<Item = &'a EntityId> + use<'a> {
-        self.location.entity().into_iter().chain(self.parent).flat_map(Reach::sources)
+        self.parent.into_iter().chain(self.location.entity()).flat_map(Reach::sources)
     }
 
     /// Those of the target if it is of this type, or else of its only ancestor of this type.
