@@ -155,7 +155,10 @@ impl Display for Chain {
             }
         }
         if !self.condition.is_always() {
-            write!(f, " (condition: {})", self.condition)?;
+            match self.condition.when().next() {
+                Some(when) => write!(f, " on the condition: {when}")?,
+                None => write!(f, " (condition: {})", self.condition)?,
+            }
         }
 
         for (above, below) in steps(&self.path) {

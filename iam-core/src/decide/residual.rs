@@ -51,7 +51,12 @@ impl<'a, G: Groups<'a>, T: Time> Residual<'a, G, T> {
         if self.query.boundary.is_none() && self.query.catalogue.conditions.is_empty() {
             return Decision(reason);
         }
-        Decision(self.evaluate_conditions(reason, target))
+        // Built anew, field by field, so that only this branch has to put it into memory.
+        let Self { query: Query { catalogue, permission, boundary }, user, own, groups, time } =
+            self;
+        let whole =
+            Self { query: Query { catalogue, permission, boundary }, user, own, groups, time };
+        Decision(whole.evaluate_conditions(reason, target))
     }
 
     /// Adds the grants of `when` to the `reason` that the others gave, and then the deny rules.

@@ -3,7 +3,8 @@ use std::sync::Arc;
 use super::given::Given;
 use crate::cache::{Cache, Loaded};
 use crate::decide::{
-    Catalogue, Decision, Denial, Located, PermissionBoundary, Query, Right, Rows, Visibility,
+    Catalogue, Decision, Denial, Located, PermissionBoundary, PermissionIndex, Query, Right, Rows,
+    Visibility,
 };
 use crate::model::{
     EntityId, Inputs, Location, Name, Revision, RoleHome, RoleKey, Target, TargetIds, UserId,
@@ -62,7 +63,7 @@ impl Iam {
     pub(crate) async fn access_on(&self, caller: Acting<'_>, target: Target<'_>) -> Result<Access> {
         let ids = target.ids()?;
         let access = Access::load(&self.cache, caller.user.into(), &ids).await?;
-        access.for_caller(caller).given(ids, &target.inputs)
+        access.for_caller(caller).given(ids, &target.inputs())
     }
 
     /// The user's access in one entity.
@@ -128,7 +129,7 @@ impl Access {
         let ids = target.ids()?;
         let there = Self::load(&self.cache, self.user.clone(), &ids).await?;
         Self { boundary: self.boundary.clone(), context: self.context.clone(), ..there }
-            .given(ids, &target.inputs)
+            .given(ids, &target.inputs())
     }
 
     /// The same user's access at any scope and on any object, for menus and list routes.
@@ -191,7 +192,7 @@ impl Access {
     /// [`ErrorKind::Invalid`](crate::ErrorKind::Invalid) if a value is not of its attribute's type.
     #[inline(always)]
     pub fn check(&self, permission: impl AsRef<str>, owner: Option<&str>) -> Result<Decision> {
-        self.decide(self.loaded.catalogue.query(permission.as_ref(), self.boundary())?, owner)
+        self.decide(self.loaded.catalogue.query(permission.as_ref(), None)?.permission, owner)
     }
 
     /// The deny rule or the condition that [`Self::check`] denies by, if it does by one.
@@ -220,10 +221,8 @@ impl Access {
         &self,
         owner: Option<&str>,
     ) -> impl Iterator<Item = (&Name, Result<Decision>)> {
-        let (catalogue, boundary) = (&*self.loaded.catalogue, self.boundary());
-        catalogue.scopes().enumerate().map(move |(permission, scope)| {
-            (scope.permission(), self.decide(Query { catalogue, permission, boundary }, owner))
-        })
+        let scopes = self.loaded.catalogue.scopes().enumerate();
+        scopes.map(move |(permission, scope)| (scope.permission(), self.decide(permission, owner)))
     }
 
     /// All the user's rights, each once for each place where it is held.
@@ -289,16 +288,33 @@ impl Access {
         Ok(residual.visibility(rows.entity_type, top, &inputs))
     }
 
-    fn decide(&self, query: Query<'_>, owner: Option<&str>) -> Result<Decision> {
-        let given;
-        let inputs = if self.given.is_none() && self.context.is_none() {
-            &Inputs::NONE
-        } else {
-            given = self.inputs(query)?;
-            &given
-        };
-        let target = self.loaded.target.facts(self.is_owner(owner), inputs);
+    #[inline(always)]
+    fn decide(&self, permission: PermissionIndex, owner: Option<&str>) -> Result<Decision> {
+        if self.given.is_none() && self.context.is_none() {
+            return Ok(self.decide_plainly(permission, owner));
+        }
+        self.decide_with_inputs(permission, owner)
+    }
+
+    fn decide_plainly(&self, permission: PermissionIndex, owner: Option<&str>) -> Decision {
+        let target = self.loaded.target.facts(owner == Some(self.user.as_str()), &Inputs::NONE);
+        self.loaded.bindings.residual(self.query(permission), &self.cache.clock).evaluate(&target)
+    }
+
+    fn decide_with_inputs(
+        &self,
+        permission: PermissionIndex,
+        owner: Option<&str>,
+    ) -> Result<Decision> {
+        let query = self.query(permission);
+        let inputs = self.inputs(query)?;
+        let target = self.loaded.target.facts(self.is_owner(owner), &inputs);
         Ok(self.loaded.bindings.residual(query, &self.cache.clock).evaluate(&target))
+    }
+
+    #[inline(always)]
+    fn query(&self, permission: PermissionIndex) -> Query<'_> {
+        Query { catalogue: &self.loaded.catalogue, permission, boundary: self.boundary() }
     }
 
     fn inputs(&self, query: Query<'_>) -> Result<Inputs<'_>> {

@@ -33,18 +33,21 @@ impl<'a> Acting<'a> {
 }
 
 impl<'a> From<&'a str> for Acting<'a> {
+    #[inline]
     fn from(user: &'a str) -> Self {
         Self { user, boundary: None, client: None, context: None }
     }
 }
 
 impl<'a> From<&'a String> for Acting<'a> {
+    #[inline]
     fn from(user: &'a String) -> Self {
         user.as_str().into()
     }
 }
 
 impl<'a> From<&'a UserId> for Acting<'a> {
+    #[inline]
     fn from(user: &'a UserId) -> Self {
         user.as_str().into()
     }

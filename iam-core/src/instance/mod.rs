@@ -9,6 +9,8 @@ mod given;
 mod principal;
 
 use std::any::Any;
+use std::ops::ControlFlow;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -76,13 +78,11 @@ impl Iam {
         target: impl Into<Target<'_>>,
     ) -> Result<Decision> {
         // Through `check_as`, copying the arguments into its future would take a tenth longer.
-        let (caller, permission, target) =
-            (user.as_ref().into(), permission.as_ref(), target.into());
-        match self.check_warm(caller, permission, target) {
-            Some(decision) => Ok(decision),
-            // Boxed, so that the state of the cold path does not weigh on every caller's future.
-            None => Box::pin(self.check_cold(caller, permission, target)).await,
-        }
+        let cold = match self.check_warm(user.as_ref().into(), permission.as_ref(), target.into()) {
+            ControlFlow::Break(decision) => return Ok(decision),
+            ControlFlow::Continue(cold) => cold,
+        };
+        cold.await
     }
 
     /// As [`Self::check`], for a `Caller` or a `Principal`: an API key is allowed only what it
@@ -97,39 +97,69 @@ impl Iam {
         permission: impl AsRef<str>,
         target: impl Into<Target<'_>>,
     ) -> Result<Decision> {
-        let (caller, permission, target) = (caller.into(), permission.as_ref(), target.into());
-        match self.check_warm(caller, permission, target) {
-            Some(decision) => Ok(decision),
-            None => Box::pin(self.check_cold(caller, permission, target)).await,
-        }
+        let cold = match self.check_warm(caller.into(), permission.as_ref(), target.into()) {
+            ControlFlow::Break(decision) => return Ok(decision),
+            ControlFlow::Continue(cold) => cold,
+        };
+        cold.await
     }
 
+    /// The decision, or else the cold path. That is boxed, so that it does not weigh on every caller's
+    /// future.
     #[inline(always)]
-    fn check_warm(
-        &self,
-        caller: Acting<'_>,
-        permission: &str,
-        target: Target<'_>,
-    ) -> Option<Decision> {
-        let target = target.with_callers_context(caller.context);
-        let Some((location, owner)) = target.plain() else {
-            return self.check_warm_with_inputs(caller, permission, &target);
+    fn check_warm<'a>(
+        &'a self,
+        caller: Acting<'a>,
+        permission: &'a str,
+        target: Target<'a>,
+    ) -> ControlFlow<Decision, Pin<Box<impl Future<Output = Result<Decision>> + 'a>>> {
+        let Some((location, owner)) = target.plain().filter(|_| caller.context.is_none()) else {
+            let target = target.copied();
+            return match self.check_warm_with_inputs(caller, permission, target) {
+                Some(decision) => ControlFlow::Break(decision),
+                None => ControlFlow::Continue(self.boxed_cold(caller, permission, target)),
+            };
         };
         let Acting { user, boundary, .. } = caller;
-        let decision =
-            self.cache.check(user, boundary, permission, location, owner == Some(user))?;
-        Some(self.note_denial(decision, caller, permission, location.entity()))
+        if let Some(decision) =
+            self.cache.check(user, boundary, permission, location, owner == Some(user))
+        {
+            return ControlFlow::Break(self.note_denial(
+                decision,
+                caller,
+                permission,
+                location.entity(),
+            ));
+        }
+        // Built anew, so that the rest of the target need not be kept during the check above.
+        let target = owner.into_iter().fold(Target::at(location), Target::owned_by);
+        ControlFlow::Continue(self.boxed_cold(caller, permission, target))
+    }
+
+    fn boxed_cold<'a>(
+        &'a self,
+        caller: Acting<'a>,
+        permission: &'a str,
+        target: Target<'a>,
+    ) -> Pin<Box<impl Future<Output = Result<Decision>> + 'a>> {
+        Box::pin(self.check_cold(caller, permission, target))
     }
 
     fn check_warm_with_inputs(
         &self,
         caller: Acting<'_>,
         permission: &str,
-        target: &Target<'_>,
+        target: Target<'_>,
     ) -> Option<Decision> {
         let mut buffers = IdBuffers::default();
         let (ids, Acting { user, boundary, .. }) = (target.ids_in(&mut buffers).ok()?, caller);
-        let decision = self.cache.check_with(user, boundary, permission, ids, &target.inputs)?;
+        let decision = self.cache.check_with(
+            user,
+            boundary,
+            permission,
+            ids,
+            &target.inputs_with(caller.context),
+        )?;
         Some(self.note_denial(decision, caller, permission, ids.location.entity()))
     }
 
@@ -143,7 +173,7 @@ impl Iam {
         let loaded = self.cache.load_under(&user, ids.location.as_ref(), ids.parent.as_ref()).await;
         metrics::histogram!("iam_cold_check_seconds").record(start.elapsed());
 
-        let (loaded, inputs) = (loaded?, target.with_callers_context(caller.context).inputs);
+        let (loaded, inputs) = (loaded?, target.inputs_with(caller.context));
         let query = loaded.catalogue.query(permission, caller.boundary)?;
         query.check_inputs(&inputs)?;
         let facts = loaded.target.facts(ids.owner == Some(user), &inputs);
@@ -229,7 +259,7 @@ impl Iam {
         snapshot.explain(
             &user,
             permission.as_ref(),
-            (&ids, &target.inputs),
+            (&ids, &target.inputs()),
             self.cache.clock.exact(),
         )
     }

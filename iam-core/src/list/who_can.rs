@@ -99,8 +99,11 @@ impl Iam {
         page: PageRequest,
     ) -> Result<AllowedUsers> {
         let (target, after) = (target.into(), page.position::<UserId>()?);
-        let question =
-            Question { permission: permission.as_ref(), ids: target.ids()?, inputs: target.inputs };
+        let question = Question {
+            permission: permission.as_ref(),
+            ids: target.ids()?,
+            inputs: target.inputs(),
+        };
         let ByDefault { is_allowed: is_everyone_except, has_conditions, mut named } =
             self.by_default(&question).await?;
         let mut users = Vec::new();

@@ -47,7 +47,7 @@ impl Manager<'_> {
         let id = &id.into();
         self.edit_entity("update_entity", required::ENTITIES.update, id, |draft| {
             let old = draft.entities.get(id).ok_or_else(|| not_found(&named("entity", id), ""))?;
-            let new = change(old.clone());
+            let new = Entity { object: old.object, ..change(old.clone()) };
             refuse_renaming(new.id == *id)?;
             draft.entities.put(id.clone(), new);
             Ok(())

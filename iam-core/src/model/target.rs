@@ -19,9 +19,16 @@ use crate::{Problem, limits};
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Target<'a> {
-    /// Private, as a row's ids take their place.
-    ids: TargetIds<&'a str, &'a str>,
-    pub(crate) inputs: Inputs<'a>,
+    location: Location<&'a str>,
+    owner: Option<&'a str>,
+    /// Apart, so that a check without these has one byte to write and to read.
+    details: Option<Details<'a>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Details<'a> {
+    parent: Option<&'a str>,
+    inputs: Inputs<'a>,
 }
 
 /// Where a target lies, and who owns it.
@@ -35,11 +42,11 @@ pub(crate) struct TargetIds<E = EntityId, U = UserId> {
 /// What a check is given for its conditions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Inputs<'a> {
-    pub(crate) any_object: bool,
-    pub(crate) row: Option<Row<'a>>,
     pub(crate) resource: Option<&'a serde_json::Value>,
     /// The target's context, and then the caller's.
     pub(crate) contexts: [Option<&'a serde_json::Value>; 2],
+    pub(crate) row: Option<Row<'a>>,
+    pub(crate) any_object: bool,
 }
 
 impl<'a> Inputs<'a> {
@@ -122,38 +129,62 @@ impl<E> Location<E> {
 }
 
 impl<'a> Target<'a> {
-    const fn at(location: Location<&'a str>) -> Self {
-        Self { ids: TargetIds { location, parent: None, owner: None }, inputs: Inputs::NONE }
+    #[inline]
+    pub(crate) const fn at(location: Location<&'a str>) -> Self {
+        Self { location, owner: None, details: None }
+    }
+
+    #[inline]
+    const fn details(&self) -> Details<'a> {
+        match self.details {
+            Some(details) => details,
+            None => Details { parent: None, inputs: Inputs::NONE },
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn inputs(&self) -> Inputs<'a> {
+        self.details().inputs
+    }
+
+    #[inline]
+    const fn with_inputs(self, inputs: Inputs<'a>) -> Self {
+        Self { details: Some(Details { inputs, ..self.details() }), ..self }
     }
 
     /// No entity: only system roles count.
+    #[inline]
     pub const fn system() -> Self {
         Self::at(Location::System)
     }
 
     /// The entity `type:id`, which need not be registered.
+    #[inline]
     pub const fn entity(entity: &'a str) -> Self {
         Self::at(Location::Entity(entity))
     }
 
     /// Any scope and [any object](Self::any_object). This is for menus and list routes: it does not
     /// say that the user may act on any one object.
+    #[inline]
     pub const fn anywhere() -> Self {
         Self::at(Location::Anywhere)
     }
 
     /// Names the owner of the host's object, which `own` grants compare with the user.
     #[must_use]
+    #[inline]
     pub const fn owned_by(mut self, owner: &'a str) -> Self {
-        self.ids.owner = Some(owner);
+        self.owner = Some(owner);
         self
     }
 
     /// Says that the entity is an object under `parent`, which stands in for its stored parents. So
     /// an object needs no record until it is [shared](crate::Manager::share).
     #[must_use]
+    #[inline]
     pub const fn under(mut self, parent: &'a str) -> Self {
-        self.ids.parent = Some(parent);
+        self.details = Some(Details { parent: Some(parent), ..self.details() });
         self
     }
 
@@ -161,26 +192,26 @@ impl<'a> Target<'a> {
     /// test of an attribute that is not supplied may come out either way. This is for menus and list
     /// routes.
     #[must_use]
-    pub const fn any_object(mut self) -> Self {
-        self.inputs.any_object = true;
-        self
+    #[inline]
+    pub const fn any_object(self) -> Self {
+        self.with_inputs(Inputs { any_object: true, ..self.inputs() })
     }
 
     /// Gives the values of `resource.NAME`, as a JSON object. `null` is absent, and a name that is
     /// left out is not supplied. Names that the permission's resource does not declare are ignored.
     /// Beside a row, these come first.
     #[must_use]
-    pub const fn with_resource(mut self, attributes: &'a serde_json::Value) -> Self {
-        self.inputs.resource = Some(attributes);
-        self
+    #[inline]
+    pub const fn with_resource(self, attributes: &'a serde_json::Value) -> Self {
+        self.with_inputs(Inputs { resource: Some(attributes), ..self.inputs() })
     }
 
     /// Gives the values of `context.NAME`, in the same way. They come before those of
     /// [the caller](crate::Acting::with_context).
     #[must_use]
-    pub const fn with_context(mut self, attributes: &'a serde_json::Value) -> Self {
-        self.inputs.contexts[0] = Some(attributes);
-        self
+    #[inline]
+    pub const fn with_context(self, attributes: &'a serde_json::Value) -> Self {
+        self.with_inputs(Inputs { contexts: [Some(attributes), None], ..self.inputs() })
     }
 
     /// A target as files write it: no entity, an entity, or `*` for anywhere.
@@ -190,25 +221,37 @@ impl<'a> Target<'a> {
             Some("*") => Self::anywhere(),
             Some(entity) => Self::entity(entity),
         };
-        target.ids.owner = owner;
+        target.owner = owner;
         target
     }
 
-    #[inline(always)]
-    pub(crate) fn with_callers_context(mut self, context: Option<&'a serde_json::Value>) -> Self {
-        self.inputs.contexts[1] = context;
-        self
+    /// Its inputs, and the caller's context.
+    #[inline]
+    pub(crate) fn inputs_with(&self, callers: Option<&'a serde_json::Value>) -> Inputs<'a> {
+        let mut inputs = self.inputs();
+        inputs.contexts[1] = callers;
+        inputs
     }
 
     /// Its location and owner, if it has nothing else.
     #[inline(always)]
     pub(crate) fn plain(&self) -> Option<(Location<&'a str>, Option<&'a str>)> {
-        let Inputs { any_object, row, resource, contexts: [own, callers] } = &self.inputs;
-        let has_more = *any_object
-            || self.ids.parent.is_some()
-            || row.is_some()
-            || resource.or(*own).or(*callers).is_some();
-        (!has_more).then_some((self.ids.location, self.ids.owner))
+        self.details.is_none().then_some((self.location, self.owner))
+    }
+
+    /// A copy, made field by field. The compiler would make a copy of the whole before it knows that one
+    /// is needed, and that stalls the processor in every check.
+    #[inline(always)]
+    pub(crate) fn copied(&self) -> Self {
+        let details =
+            self.details.as_ref().map(|each| Details { parent: each.parent, inputs: each.inputs });
+        Self { location: self.location, owner: self.owner, details }
+    }
+
+    /// Those that it was given, whatever its row says.
+    #[inline]
+    fn own_ids(&self) -> TargetIds<&'a str, &'a str> {
+        TargetIds { location: self.location, parent: self.details().parent, owner: self.owner }
     }
 
     /// Its ids, or its row's. They are not validated.
@@ -220,8 +263,8 @@ impl<'a> Target<'a> {
     where
         'a: 'b,
     {
-        let mut ids: TargetIds<&str, &str> = self.ids;
-        if let Some(row) = self.inputs.row {
+        let mut ids: TargetIds<&str, &str> = self.own_ids();
+        if let Some(row) = self.inputs().row {
             let schema = row.0.own_schema();
             if let Some(entity) = row.entity(schema.entity, &mut buffers.entity)? {
                 ids.location = Location::Entity(entity);
@@ -310,7 +353,8 @@ impl<'a> Row<'a> {
 impl Display for Target<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let mut buffers = IdBuffers::default();
-        let TargetIds { location, parent, owner } = self.ids_in(&mut buffers).unwrap_or(self.ids);
+        let TargetIds { location, parent, owner } =
+            self.ids_in(&mut buffers).unwrap_or(self.own_ids());
         match location {
             Location::System => f.write_str("system-wide"),
             Location::Entity(entity) => write!(f, "in {entity}"),
@@ -318,30 +362,33 @@ impl Display for Target<'_> {
         }?;
         parent.iter().try_for_each(|parent| write!(f, " under {parent}"))?;
         owner.iter().try_for_each(|owner| write!(f, ", owned by {owner}"))?;
-        if self.inputs.any_object { f.write_str(", on any object") } else { Ok(()) }
+        if self.inputs().any_object { f.write_str(", on any object") } else { Ok(()) }
     }
 }
 
 impl<'a, T: Object> From<&'a T> for Target<'a> {
     #[inline]
     fn from(row: &'a T) -> Self {
-        Self { inputs: Inputs { row: Some(Row(row)), ..Inputs::NONE }, ..Self::system() }
+        Self::system().with_inputs(Inputs { row: Some(Row(row)), ..Inputs::NONE })
     }
 }
 
 impl<'a> From<&'a str> for Target<'a> {
+    #[inline]
     fn from(entity: &'a str) -> Self {
         Self::entity(entity)
     }
 }
 
 impl<'a> From<&'a String> for Target<'a> {
+    #[inline]
     fn from(entity: &'a String) -> Self {
         Self::entity(entity)
     }
 }
 
 impl<'a> From<&'a EntityId> for Target<'a> {
+    #[inline]
     fn from(entity: &'a EntityId) -> Self {
         Self::entity(entity)
     }

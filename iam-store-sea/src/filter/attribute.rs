@@ -31,7 +31,7 @@ enum Given {
 pub(super) enum Stored {
     /// A bool, a number or a timestamp.
     Value(Expr),
-    String(Column),
+    String(Box<Column>),
     Json(Expr),
     Array(Expr),
     Linked(Box<Link>),
@@ -95,7 +95,7 @@ impl AttributeColumn {
                 Err("only PostgreSQL has arrays".to_owned())
             }
             Given::Plain(_, None | Some(ColumnType::Custom(_))) => Ok(match declared {
-                Type::String => Stored::String(Column { expression, kind: Kind::Text }),
+                Type::String => Stored::String(Column { expression, kind: Kind::Text }.into()),
                 _ if is_list => Stored::Json(expression),
                 _ => Stored::Value(expression),
             }),
@@ -138,7 +138,7 @@ fn of_type(found: &ColumnType, declared: AttributeType, expression: Expr) -> Opt
             Some(Stored::Value(expression))
         }
         (Sql::Enum { .. }, Type::String) => {
-            Some(Stored::String(Column { expression, kind: Kind::Text }))
+            Some(Stored::String(Column { expression, kind: Kind::Text }.into()))
         }
         (
             Sql::Json | Sql::JsonBinary | Sql::Text | Sql::String(_),
@@ -155,7 +155,7 @@ fn of_type(found: &ColumnType, declared: AttributeType, expression: Expr) -> Opt
 
 fn of_ids(column: Column, declared: AttributeType) -> Option<Stored> {
     match (column.kind, declared) {
-        (_, AttributeType::String) => Some(Stored::String(column)),
+        (_, AttributeType::String) => Some(Stored::String(column.into())),
         (Kind::Integer, AttributeType::Int | AttributeType::Double) => {
             Some(Stored::Value(column.expression))
         }

@@ -148,16 +148,12 @@ impl Draft<'_> {
         self.require(caller, required::ENTITIES.update, &id.into()).await?;
         self.authorize_attributes(caller, required::ENTITIES.update, Some(old), new)?;
         let shape = |entity: &Entity| {
-            (
-                entity.parents.clone(),
-                entity.shared_with.clone(),
-                [entity.disabled, entity.private, entity.object],
-            )
+            (entity.parents.clone(), entity.shared_with.clone(), entity.disabled, entity.private)
         };
         if shape(old) == shape(new) || caller.is_superuser(Micros::NEVER) {
             return Ok(());
         }
-        if (old.object || new.object)
+        if old.object
             && !caller.has_from_system(required::ENTITIES.update, &self.path_to(&id.into()))
         {
             return Err(forbidden(format!(

@@ -124,3 +124,28 @@ async fn everyone_except_some_is_not_called_everyone() {
         "allowed_users",
     );
 }
+
+#[tokio::test]
+async fn the_catalogue_tells_what_bears_on_a_permission() {
+    let catalogue = workspace().await.catalogue().await.unwrap();
+    assert_eq!(
+        Vec::from_iter(catalogue.resource_attributes("expense:view").keys().cloned()),
+        ["amount", "submitter"]
+    );
+    assert_eq!(
+        Vec::from_iter(catalogue.attributes_read_for("issue:update").into_iter().cloned()),
+        ["assignee", "locked"]
+    );
+    assert_eq!(
+        Vec::from_iter(catalogue.deny_rules_for("issue:manage").map(|rule| rule.name().as_str())),
+        ["locked", "blocked"]
+    );
+    assert_eq!(
+        [
+            catalogue.conditions_for("issue:view").count(),
+            catalogue.conditions_for("doc:view").count()
+        ],
+        [1, 0]
+    );
+    assert_refused(catalogue.check_entity(&"team:a".into()), ErrorKind::NotFound, "not declared");
+}

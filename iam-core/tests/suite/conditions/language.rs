@@ -68,6 +68,11 @@ async fn each_form_is_true_or_false() {
         "resource.n == 5 - context.n",
         "context.n + 3 == 1",
         "context.n == -2",
+        "-context.n == 2",
+        "-context.x == -0.5",
+        "-1.5 < context.x",
+        "-(now - context.at) == duration('-10m')",
+        "'\\r\\t\\U0001F980' == '\\u000d\\u0009🦀'",
         "context.x + 1 == resource.x",
         "1 - context.x == 0.5",
         "resource.s == 'Gr\\u00fc\\u00dfe 100%'",
@@ -123,6 +128,25 @@ async fn each_form_is_true_or_false() {
 }
 
 #[tokio::test]
+async fn long_lists_are_compared_like_short_ones() {
+    let texts = |range: std::ops::Range<u32>| Vec::from_iter(range.map(|n| n.to_string()));
+    for (other, has_all, has_any) in
+        [(0..150, true, true), (150..300, false, true), (200..350, false, false)]
+    {
+        let (resource, context) =
+            (json!({ "ss": texts(0..200) }), json!({ "blocks": texts(other) }));
+        assert_eq!(
+            outcome("sets.contains(resource.ss, context.blocks)", &resource, &context).await,
+            Some(has_all)
+        );
+        assert_eq!(
+            outcome("sets.intersects(resource.ss, context.blocks)", &resource, &context).await,
+            Some(has_any)
+        );
+    }
+}
+
+#[tokio::test]
 async fn what_is_absent_or_left_out_is_unknown() {
     let (resource, context) = (
         json!({ "n": null }),
@@ -162,7 +186,7 @@ async fn what_is_absent_or_left_out_is_unknown() {
 async fn an_error_points_at_its_column() {
     // `^` marks the place.
     for (marked, words) in [
-        ("resource.^m > 1", "declares no attribute `m`"),
+        ("resource.^m > 1", "the resource `doc` declares no attribute `m`"),
         ("^resuorce.n > 1", "did you mean `resource`"),
         ("resource.n ^== 'a'", "does not take"),
         ("resource.ss ^== ['a']", "does not take"),
@@ -178,6 +202,20 @@ async fn an_error_points_at_its_column() {
         ("resource.s == 'é' && ^'open", "closing quote"),
         ("resource.n ^= 1", "=="),
         ("(resource.b^", "`)`"),
+        ("true ^& true", "write `&&`"),
+        ("true ^| true", "write `||`"),
+        ("2 ^* 2 > 1", "the only arithmetic"),
+        ("true ^? true", "(a && b)"),
+        ("resource.s == ^‘a’", "straight quotes"),
+        ("1 ^in 2", "does not take"),
+        ("^has(resource.s, 1)", "write this as `has(resource.NAME)`"),
+        ("resource.s.^startswith('a')", "did you mean `startsWith`"),
+        ("in_network(context.ip, [^'10.0.0.0/+8'])", "not a CIDR block"),
+        (
+            "user.^grups == ''",
+            "`[user_attributes]` declares no attribute `grups`; did you mean `groups`",
+        ),
+        ("org.^x > 1", "the type `org` declares"),
         ("^", "expected"),
     ] {
         let line = format!("roles.r.when.'doc:view' = \"{marked}\"");
@@ -233,7 +271,10 @@ async fn a_policy_that_could_not_mean_what_it_says_is_refused() {
             "deny.d = { permissions = ['doc:view'], when = 'assignment.limit > 1' }",
             "cannot read `assignment`",
         ),
-        ("deny.d = { permissions = ['*'], when = 'resource.b' }", "declares no attribute"),
+        (
+            "deny.d = { permissions = ['*'], when = 'resource.b' }",
+            "a permission without a resource declares no attribute",
+        ),
         (
             "deny.d = { permissions = ['doc:view', 'iam.roles:view'], when = 'big' }",
             "in the condition `big`",
@@ -288,6 +329,16 @@ async fn the_limits_hold_with_named_conditions_written_out() {
 
     let nested = |depth| format!("{}resource.b{}", "(".repeat(depth), ")".repeat(depth));
     load(nested(limits::CONDITION_DEPTH - 2)).await.unwrap();
+    let parentheses = |depth| format!("{}true{}", "(".repeat(depth), ")".repeat(depth));
+    let negations = |depth: usize| format!("{}true", "!".repeat(depth - 1));
+    for deep in [&parentheses as &dyn Fn(usize) -> String, &negations] {
+        load(deep(limits::CONDITION_DEPTH)).await.unwrap();
+        assert_refused(load(deep(limits::CONDITION_DEPTH + 1)).await, ErrorKind::TooLarge, "limit");
+    }
+    load(vec!["!(resource.n == -1)"; limits::CONDITION_TESTS].join(" || ")).await.unwrap();
+    let doubled = |count| format!("resource.b && ({}) == resource.b", tests(count));
+    load(doubled(limits::CONDITION_TESTS / 2 - 2)).await.unwrap();
+    assert_refused(load(doubled(limits::CONDITION_TESTS / 2)).await, ErrorKind::TooLarge, "limit");
     for deep in [
         nested(20_000),
         format!("{}true", "!".repeat(20_000)),

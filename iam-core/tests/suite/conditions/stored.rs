@@ -3,9 +3,9 @@ use iam_core::{Assignment, AssignmentKey, Entity, ErrorKind, Iam, Role, RoleKey,
 use iam_store_memory::MemoryStore;
 use serde_json::json;
 
-use super::{WORKSPACE, file, import, workspace};
+use super::{file, import, workspace};
 use crate::spy::Spy;
-use crate::support::{allows, assert_refused, loaded, loaded_into};
+use crate::support::{allows, assert_refused, empty, loaded, loaded_into};
 
 const PLAIN: &str = "
     resources.doc = {}
@@ -139,16 +139,32 @@ async fn only_a_prune_deletes_an_attribute_a_condition_or_a_rule() {
 
 #[tokio::test]
 async fn a_cached_custom_role_follows_its_named_condition() {
-    let (iam, issue) = (workspace().await, json!({ "locked": false, "assignee": "engineer" }));
-    let target = Target::entity("project:site").with_resource(&issue);
-    assert!(allows(&iam, "engineer", "issue:delete", target).await);
-    iam.system()
-        .apply(&file(
-            &WORKSPACE.replace("resource.assignee == user.id", "resource.assignee != user.id"),
+    let policy = |when: &str, of_doc: &str, of_context: &str| {
+        file(&format!(
+            "resources.doc.attributes.n = '{of_doc}'\ncontext_attributes.n = '{of_context}'\nentity_types.org = {{}}\nconditions.c.when = '{when}'"
         ))
-        .await
-        .unwrap();
-    assert!(!allows(&iam, "engineer", "issue:delete", target).await);
+    };
+    let (old, half) = (policy("resource.n < context.n", "int", "int"), json!({ "n": 0.5 }));
+    for (new, resource, context) in [
+        (policy("resource.n > context.n", "int", "int"), &json!({ "n": 1 }), &json!({ "n": 0 })),
+        (policy("resource.n < context.n", "double", "int"), &half, &json!({ "n": 1 })),
+        (policy("resource.n < context.n", "int", "double"), &json!({ "n": 0 }), &half),
+    ] {
+        let iam = empty().await;
+        iam.system().apply(&old).await.unwrap();
+        import(&iam, "entities.'org:a'.roles.r.when.'doc:view' = 'c'\nassign = [{ user = 'ann', role = 'r', in = 'org:a' }]").await.unwrap();
+        assert!(!allows(&iam, "ann", "doc:view", "org:a").await);
+        iam.system().apply(&new).await.unwrap();
+        assert!(
+            allows(
+                &iam,
+                "ann",
+                "doc:view",
+                Target::entity("org:a").with_resource(resource).with_context(context)
+            )
+            .await
+        );
+    }
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{HOUR, Site, grant_new_role, load};
 use crate::accounts::site::{PASSWORD, PAT, from, settings};
-use crate::support::{allows, assert_refused, loaded, succeeded};
+use crate::support::{allows, assert_refused, builder, clock, loaded, loaded_into, succeeded};
 use ErrorKind::{Forbidden, NotFound};
 
 const POLICY: &str = r#"
@@ -598,4 +598,91 @@ async fn an_invitation_outlives_its_request_and_sheds_nothing() {
         (invite(&address).await, site.principal(&address).await, from(1));
     let own = site.accounts().own(&principal, &client).unwrap();
     assert_refused(own.accept_invitation(&token).await, ErrorKind::InvalidLink, "");
+}
+
+#[tokio::test]
+async fn the_callers_context_decides_and_its_lack_denies() {
+    let iam = tenant().await;
+    let rule = "permissions = ['iam.members:create', 'iam.entities:create'], when = '!context.mfa'";
+    load(&iam, &format!("context_attributes.mfa = 'bool'\ndeny.mfa = {{ {rule} }}")).await;
+    let (passed, failed) = (json!({ "mfa": true }), json!({ "mfa": false }));
+    let with = |context| iam.acting_as(Acting::from("admin").with_context(context));
+    assert_refused(
+        iam.acting_as("admin").assign("new", "viewer", "org:a").await,
+        Forbidden,
+        "context.mfa is not supplied",
+    );
+    let refusal = with(&failed).assign("new", "viewer", "org:a").await.unwrap_err().to_string();
+    assert!(refusal.ends_with("the deny rule mfa applies"), "{refusal}");
+    with(&passed).assign("new", "viewer", "org:a").await.unwrap();
+    assert_refused(
+        with(&failed).create_entity(Entity::new("org:new")).await,
+        Forbidden,
+        "iam.entities:create",
+    );
+    with(&passed).create_entity(Entity::new("org:new")).await.unwrap();
+}
+
+#[tokio::test]
+async fn leave_to_assign_goes_into_private_entities_only_from_one_who_has_it_there() {
+    let iam = tenant().await;
+    let (system, hands_out) = (iam.system(), |name| custom(name).with_assigns(["project/lead"]));
+    for role in [
+        hands_out("open"),
+        hands_out("seeing").with_sees_private(true),
+        custom("sight").with_sees_private(true).with_includes(["manager"]),
+    ] {
+        system.create_role(role).await.unwrap();
+    }
+    system.assign("ann", "sight", "org:a").await.unwrap();
+    system.assign("ann", "open", "org:a").await.unwrap();
+    let ann = iam.acting_as("ann");
+    ann.assign("bob", "open", "org:a").await.unwrap();
+    assert_refused(ann.assign("bob", "seeing", "org:a").await, Forbidden, "doc:view");
+
+    system
+        .create_role(Role::new(RoleKey::system("staff")).with_assigns(["project/lead"]))
+        .await
+        .unwrap();
+    system.assign("ann", "staff", Place::System).await.unwrap();
+    ann.dry_run().assign("bob", "seeing", "org:a").await.unwrap();
+    system.revoke("ann", "staff", Place::System).await.unwrap();
+    system.assign("ann", "seeing", "org:a").await.unwrap();
+    ann.assign("bob", "seeing", "org:a").await.unwrap();
+}
+
+#[tokio::test]
+async fn a_grant_within_an_entity_is_held_by_a_role_there() {
+    let iam = tenant().await;
+    iam.system().assign("manager", "lead", "project:open").await.unwrap();
+    let within = |name, entity| custom(name).granting_within("doc:view", [entity]);
+    iam.acting_as("manager").create_role(within("a", "project:open")).await.unwrap();
+    assert_refused(
+        iam.acting_as("manager").create_role(within("b", "team:temps")).await,
+        Forbidden,
+        "doc:view",
+    );
+
+    // A system role ignores privacy, and the manager's role in the organization does not.
+    grant_new_role(&iam, "admin", Place::System, &["iam.roles:create", "iam.members:create"]).await;
+    let everywhere = Role::new(RoleKey::system("c")).granting_within("doc:view", ["org:a"]);
+    assert_refused(iam.acting_as("admin").create_role(everywhere).await, Forbidden, "doc:view");
+}
+
+#[tokio::test]
+async fn a_system_wide_right_shares_under_a_disabled_entity_until_it_ends() {
+    let (clock, doc) = (clock(), Target::entity("doc:1").under("project:open"));
+    let iam = loaded_into(builder().clock(clock.clone()), POLICY).await;
+    iam.system().update_entity("project:open", |it| it.with_disabled(true)).await.unwrap();
+    load(&iam, "deny.frozen = { permissions = ['doc:create'] }").await;
+    grant_new_role(&iam, "staff", Place::System, &["iam.members:manage", "doc:view"]).await;
+    iam.acting_as("staff").share(doc, "guest", "reader").await.unwrap();
+
+    grant_new_role(&iam, "ann", "org:a", &["iam.members:manage"]).await;
+    iam.system().assign_until("ann", "viewer", "org:a", clock.now()).await.unwrap();
+    assert_refused(
+        iam.acting_as("ann").assign_until("bob", "viewer", "org:a", clock.now()).await,
+        Forbidden,
+        "doc:view",
+    );
 }
