@@ -28,7 +28,8 @@ impl Way {
 pub(crate) struct Reach {
     /// Those with an open way, sorted.
     open: SmallList<EntityId, 5>,
-    target: EntityId,
+    /// Where the target is in `open`. A copy of its id would make every entry of the cache larger.
+    target: usize,
     /// `None` if `open` is just the target's ancestors, all enabled and without attributes.
     details: Option<Arc<Details>>,
     /// Whether the target has a record.
@@ -69,8 +70,8 @@ impl Reach {
             all.retain(|id| details.source(id).is_some_and(|each| each.way() == Way::Open));
         }
         Self {
+            target: all.partition_point(|id| *id < target),
             open: Vec::from_iter(all.into_iter().cloned()).into(),
-            target: target.clone(),
             details: details.map(Arc::new),
             is_registered: find(target).is_some(),
         }
@@ -85,8 +86,10 @@ impl Reach {
             Box::from_iter(ancestors.map(|each| Source { by_share: Way::None, ..each.clone() }));
         let open =
             sources.iter().filter(|each| each.way() == Way::Open).map(|each| each.id.clone());
+        let open = Vec::from_iter(open);
         Some(Self {
-            open: Vec::from_iter(open).into(),
+            target: open.partition_point(|id| id < self.own()),
+            open: open.into(),
             details: Some(Arc::new(Details { sources, ..*details })),
             ..self.clone()
         })
@@ -94,8 +97,9 @@ impl Reach {
 
     /// The entity that is reached.
     #[inline]
+    #[expect(clippy::indexing_slicing, reason = "the way from an entity to itself is always open")]
     pub(crate) fn own(&self) -> &EntityId {
-        &self.target
+        &self.open[self.target]
     }
 
     /// All that reach it, whatever is private.
