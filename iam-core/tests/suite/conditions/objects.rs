@@ -234,3 +234,45 @@ async fn a_place_that_a_user_names_tells_nothing_of_another_tenant() {
     assert_eq!(place("visitor", "doc:17", "project:site").await, (true, true));
     assert_eq!(place("visitor", "doc:17", "org:globe").await, (true, false));
 }
+
+#[tokio::test]
+async fn a_row_speaks_only_for_its_own_resource_and_in_the_declared_types() {
+    #[derive(Object)]
+    #[iam(resource = "expense")]
+    struct Expense {
+        #[iam(attribute)]
+        locked: bool,
+        #[iam(attribute)]
+        amount: serde_json::Value,
+    }
+    let (iam, row) = (workspace().await, Expense { locked: false, amount: "much".into() });
+    assert!(!allows(&iam, "root", "issue:update", &row).await);
+    assert_refused(
+        iam.check("root", "expense:view", &row).await,
+        ErrorKind::Invalid,
+        "resource.amount",
+    );
+    assert_refused(
+        iam.access("root").await.unwrap().on(&row).await,
+        ErrorKind::Invalid,
+        "resource.amount",
+    );
+}
+
+#[tokio::test]
+async fn a_rows_time_is_compared_as_one() {
+    #[derive(Object)]
+    #[iam(resource = "doc")]
+    struct Timed {
+        #[iam(attribute)]
+        due: chrono::DateTime<chrono::Utc>,
+    }
+    let iam = workspace().await;
+    import(&iam, "resources.doc.attributes.due = 'timestamp'\ndeny.late = { permissions = ['doc:update'], when = 'resource.due < now' }").await.unwrap();
+    for (due, is_allowed) in [("2000-01-01T00:00:00Z", false), ("2999-01-01T00:00:00Z", true)] {
+        assert_eq!(
+            allows(&iam, "root", "doc:update", &Timed { due: due.parse().unwrap() }).await,
+            is_allowed
+        );
+    }
+}

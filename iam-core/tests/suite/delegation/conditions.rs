@@ -13,7 +13,7 @@ use crate::accounts::site::{PASSWORD, PAT, from, settings};
 use crate::support::{allows, assert_refused, builder, clock, loaded, loaded_into, succeeded};
 use ErrorKind::{Forbidden, NotFound};
 
-const POLICY: &str = r#"
+pub(super) const POLICY: &str = r#"
     resources.doc.attributes = { amount = "int", draft = "bool" }
     user_attributes.staff = "bool"
     assignment_attributes.limit = "int"
@@ -51,7 +51,7 @@ const POLICY: &str = r#"
 "#;
 
 /// Each user is named after their role in `org:a`. `lead` leads the private project.
-async fn tenant() -> Iam {
+pub(super) async fn tenant() -> Iam {
     let iam = loaded(POLICY).await;
     for role in ["manager", "drafter", "admin", "owner"] {
         iam.system().assign(role, role, "org:a").await.unwrap();
@@ -66,7 +66,7 @@ fn approver(user: &str, limit: i64) -> Assignment {
         .with_attribute("limit", limit)
 }
 
-fn custom(name: &str) -> Role {
+pub(super) fn custom(name: &str) -> Role {
     Role::new(RoleKey::custom("org:a", name))
 }
 
@@ -446,6 +446,7 @@ async fn a_rule_on_any_group_binds_a_user_only_while_they_stay_in_the_tenant() {
             leaves,
             "{when}"
         );
+        iam.system().assign("admin", "viewer", "org:b").await.unwrap();
         admin.create_entity(Entity::new("team:new").with_parents(["org:a"])).await.unwrap();
         assert_eq!(
             succeeded(admin.remove_member("admin", "org:a").await, Forbidden),
@@ -463,6 +464,13 @@ async fn a_value_that_the_role_does_not_read_cannot_be_planted() {
         iam.acting_as("manager").assign_replacing(&with_limit("manager")).await,
         ErrorKind::Invalid,
         "does not read",
+    );
+    load(&iam, "assignment_attributes.other = 'int'").await;
+    let other = with_limit("approver").with_attribute("other", 1);
+    assert_refused(
+        iam.acting_as("admin").assign_replacing(&other).await,
+        ErrorKind::Invalid,
+        "`assignment.other`",
     );
     iam.acting_as("admin").assign_replacing(&with_limit("approver")).await.unwrap();
     iam.acting_as("admin")
@@ -685,4 +693,17 @@ async fn a_system_wide_right_shares_under_a_disabled_entity_until_it_ends() {
         Forbidden,
         "doc:view",
     );
+}
+
+#[tokio::test]
+async fn a_role_that_sees_private_entities_manages_nothing_through_a_share() {
+    let iam = tenant().await;
+    load(&iam, "entities.'project:rival'.shared_with = ['org:a']\nentities.'doc:1' = { parents = ['project:secret'], shared_with = ['org:b'] }").await;
+    let owner = iam.acting_as("owner");
+    assert_refused(
+        owner.update_entity("project:rival", |it| it.with_name("Ours")).await,
+        Forbidden,
+        "iam.entities:update",
+    );
+    owner.update_entity("doc:1", |it| it.with_name("Ours")).await.unwrap();
 }

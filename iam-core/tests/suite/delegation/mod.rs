@@ -10,6 +10,7 @@ mod last_holder;
 mod members;
 mod moves;
 mod offers;
+mod privacy;
 mod profiles;
 mod property;
 mod reads;
