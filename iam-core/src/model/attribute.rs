@@ -93,7 +93,8 @@ impl Display for AttributeType {
 /// A Rust type that holds the value of an attribute, or an id.
 ///
 /// `None` and JSON's `null` are absent. A [`Uuid`] is a string, in lower case with hyphens, and a
-/// time without a zone is in UTC. A type of your own names the one that it is stored as:
+/// time without a zone is in UTC. A type of your own names the one that it is stored as. **Its value
+/// must be exactly what its column holds**, since a list filter reads the column and a check reads this:
 ///
 /// ```
 /// use iam_core::{Attribute, AttributeType, AttributeValue};

@@ -133,13 +133,20 @@ impl<'a> VisibleBuilder<'a> {
 
         let resource = self.permission.rsplit_once(':').map(|(resource, _)| resource);
         for &(name, field) in schema.attributes.iter().filter(|_| schema.resource == resource) {
+            let Some(column) = column(field) else { continue };
             // An enum that reads as a string and is stored as a number has no column to compare.
-            let is_comparable = |column: &E::Column| {
-                field.found != Some(AttributeType::String)
-                    || Kind::of(column.def().get_column_type()) != Some(Kind::Integer)
+            let is_comparable = field.found != Some(AttributeType::String)
+                || Kind::of(column.def().get_column_type()) != Some(Kind::Integer);
+            let is_named = |given: &AttributeColumn| {
+                given.name().column.inner() == sea_orm::IdenStatic::as_str(&column)
             };
-            if let Some(column) = column(field).filter(is_comparable) {
+            if is_comparable {
                 self.attributes.entry(name.into()).or_insert_with(|| column.into());
+            } else if self.attributes.get(name).is_some_and(is_named) {
+                return Err(invalid(format!(
+                    "the field `{}` of `{}` reads as text and is stored as a number; declare `resource.{name}` as an `int`, or store its text",
+                    field.name, schema.type_name
+)).into());
             }
         }
         Ok(())
@@ -182,6 +189,7 @@ impl<'a> VisibleBuilder<'a> {
         let (form, breadth) = sizing.choose(types, top).await;
         Ok(Visible {
             syntax: Syntax::new(db.dialect)
+                .on_outdated_tables(db.is_outdated)
                 .renaming_columns(!self.has_table && self.has_name_of_ours()),
             plan,
             form,

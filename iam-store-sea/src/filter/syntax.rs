@@ -5,7 +5,7 @@ use sea_orm::sea_query::{
     Asterisk, BinOper, Expr, ExprTrait, Func, JoinType, Query, SelectStatement,
 };
 
-use super::tables::Table;
+use super::tables::{LATER_COLUMNS, Table};
 use crate::sql::{Dialect, FALSE, Params, TRUE};
 
 /// The longest chain of `AND` or `OR`. A parser nests each link one deeper than the last.
@@ -18,15 +18,21 @@ pub(super) struct Syntax {
     renames_columns: bool,
     /// Whether subqueries may read columns of the host's other than ids.
     reads_columns: bool,
+    /// Whether the tables are still those of release 0.1.0.
+    is_outdated: bool,
 }
 
 impl Syntax {
     pub(super) fn new(dialect: Dialect) -> Self {
-        Self { dialect, renames_columns: false, reads_columns: false }
+        Self { dialect, renames_columns: false, reads_columns: false, is_outdated: false }
     }
 
     pub(super) fn renaming_columns(self, renames_columns: bool) -> Self {
         Self { renames_columns, ..self }
+    }
+
+    pub(super) fn on_outdated_tables(self, is_outdated: bool) -> Self {
+        Self { is_outdated, ..self }
     }
 
     pub(super) fn reading_columns(self, reads_columns: bool) -> Self {
@@ -44,7 +50,9 @@ impl Syntax {
             return Query::select().from_as(table.name, table.alias).take();
         }
         let mut renamed = Query::select().from(table.name).take();
-        for name in table.columns {
+        for name in
+            table.columns.iter().filter(|name| !(self.is_outdated && LATER_COLUMNS.contains(name)))
+        {
             renamed.expr_as(Expr::col(*name), format!("iam_{name}"));
         }
         Query::select().from_subquery(renamed, table.alias).take()

@@ -48,6 +48,10 @@ pub(super) const REACH: Table = Table {
     ],
 };
 
+/// Those that the tables of release 0.1.0 lack.
+pub(super) const LATER_COLUMNS: [&str; 4] =
+    ["attributes", "is_private", "crosses_private", "lineage_crosses_private"];
+
 /// A second row of `iam_reach`, whose source is listed under `within`.
 pub(super) const WITHIN: Table = Table { alias: "iam_w", ..REACH };
 /// A row whose source a condition asks about: one for each side of a comparison.

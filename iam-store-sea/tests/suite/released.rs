@@ -5,13 +5,14 @@ use std::io::Cursor;
 use iam_core::accounts::oauth::protocol::Request;
 use iam_core::accounts::{Authorities, Bucket, Details, PeerCertificate};
 use iam_core::{ErrorKind, PageRequest};
-use iam_store_sea::{Backup, SeaStore};
+use iam_store_sea::{Backup, IamExt, IdColumn, SeaStore};
+use sea_orm::sea_query::Query;
 use sea_orm::{ConnectionTrait, DbBackend};
 
 use crate::mailbox::secret_in;
 use crate::server::Server;
 use crate::site::{OTHER_PASSWORD, PASSWORD, PAT, SECOND, Site, from, settings, tokens};
-use crate::support::{builder, connect, count};
+use crate::support::{builder, connect, count, execute};
 
 on_all_databases!(the_backup_of_0_1_0_is_restored_whole, the_database_of_0_1_0_opens_whole);
 
@@ -53,6 +54,15 @@ async fn it_is_read_before_it_is_migrated(store: SeaStore) {
     // The database was made by a restore, which left an event.
     assert_eq!(store.backup(Vec::new()).await.unwrap(), records + 1);
     assert_eq!(count(store.connection(), "iam_migrations").await, 2);
+
+    // A column with a name of ours makes the filter list the columns of our tables.
+    let rows =
+        reader.visible("pat", "doc:view").entity("org", IdColumn::integer("report", "source"));
+    let visible = rows.within("org:1").without_table().await.unwrap();
+    execute(store.connection(), "CREATE TABLE report (source INTEGER)").await;
+    execute(store.connection(), "INSERT INTO report VALUES (1), (2)").await;
+    let select = Query::select().column("source").from("report").cond_where(visible).take();
+    assert_eq!(store.connection().query_all(&select).await.unwrap().len(), 1);
 }
 
 /// The records are sealed by the tests' secret. `held.json` has what the clients held then.

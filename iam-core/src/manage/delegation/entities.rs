@@ -146,20 +146,21 @@ impl Draft<'_> {
     ) -> Result<()> {
         let id = &old.id;
         self.require(caller, required::ENTITIES.update, &id.into()).await?;
+        // The row may have moved to another tenant since its parent was recorded.
+        if old.object
+            && !caller.has_from_system(required::ENTITIES.update, &self.path_to(&id.into()))
+        {
+            return Err(forbidden(format!(
+                "only the application changes the object {}",
+                Quoted(id)
+            )));
+        }
         self.authorize_attributes(caller, required::ENTITIES.update, Some(old), new)?;
         let shape = |entity: &Entity| {
             (entity.parents.clone(), entity.shared_with.clone(), entity.disabled, entity.private)
         };
         if shape(old) == shape(new) || caller.is_superuser(Micros::NEVER) {
             return Ok(());
-        }
-        if old.object
-            && !caller.has_from_system(required::ENTITIES.update, &self.path_to(&id.into()))
-        {
-            return Err(forbidden(format!(
-                "the application says where the object {} lies",
-                Quoted(id)
-            )));
         }
         // First, so that an id which nobody has is answered like another tenant's.
         for link in new

@@ -327,6 +327,11 @@ async fn an_object_is_shared_by_where_its_row_says_it_lies() {
         Forbidden,
         "the application",
     );
+    assert_refused(
+        admin.update_entity("doc:1", |it| it.with_name("Ours")).await,
+        Forbidden,
+        "the application",
+    );
     assert_refused(admin.move_object(doc("project:open")).await, Forbidden, "system-wide");
     assert_refused(
         admin.share(doc("project:rival"), "admin", "reader").await,

@@ -13,6 +13,7 @@ on_all_databases!(
     the_model_gives_the_filter_and_the_check_the_same_columns,
     a_share_joins_the_hosts_transaction,
     a_field_finds_its_column_under_any_name,
+    text_that_is_stored_as_a_number_is_not_compared,
 );
 
 const POLICY: &str = r#"
@@ -233,4 +234,46 @@ async fn a_field_finds_its_column_under_any_name(server: &Server) {
     let visible = caller.visible::<renamed::Entity>("doc:update").await.unwrap();
     let select = renamed::Entity::find().filter(visible).order_by_asc(renamed::Column::Key);
     assert_eq!(Vec::from_iter(select.all(db).await.unwrap().iter().map(|doc| doc.doc_id)), [1, 2]);
+}
+
+mod numbered {
+    use iam_core::{Attribute, AttributeType, AttributeValue};
+    use sea_orm::entity::prelude::*;
+
+    #[derive(Clone, Copy, Debug, PartialEq, EnumIter, DeriveActiveEnum)]
+    #[sea_orm(rs_type = "i32", db_type = "Integer")]
+    pub(crate) enum Reviewer {
+        Nobody = 0,
+    }
+
+    impl Attribute for Reviewer {
+        const TYPE: Option<AttributeType> = Some(AttributeType::String);
+
+        fn value(&self) -> AttributeValue<'_> {
+            "nobody".value()
+        }
+    }
+
+    #[derive(Clone, Debug, DeriveEntityModel, iam_core::Object)]
+    #[sea_orm(table_name = "doc")]
+    #[iam(resource = "doc")]
+    pub(crate) struct Model {
+        #[sea_orm(primary_key)]
+        pub(super) id: i32,
+        #[iam(attribute)]
+        pub(super) reviewer: Reviewer,
+    }
+
+    #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+    pub(crate) enum Relation {}
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+async fn text_that_is_stored_as_a_number_is_not_compared(server: &Server) {
+    let caller = start(server).await.0.access("7").await.unwrap();
+    let visible = caller
+        .visible::<numbered::Entity>("doc:update")
+        .attribute("reviewer", numbered::Column::Reviewer);
+    assert_refused(visible.await, ErrorKind::Invalid, "stored as a number");
 }
