@@ -62,7 +62,8 @@ def changed_since(checkout: Path, revision: str, mutants: list[Mutant]) -> list[
     """The mutants that touch a line which `revision` does not have."""
     new_lines: dict[str, set[int] | None] = {}
     for file in {mutant.file for mutant in mutants}:
-        command = ["git", "diff", "--no-ext-diff", "--no-color", "--unified=0", revision, "--", file]
+        options = ["--no-ext-diff", "--no-color", "--unified=0"]
+        command = ["git", "diff", *options, revision, "--", file]
         diff = subprocess.check_output(command, cwd=checkout, text=True)
         hunks = re.findall(r"^@@ \S+ \+(\d+)(?:,(\d+))? @@", diff, re.MULTILINE)
         lines = {int(first) + offset for first, count in hunks for offset in range(int(count or 1))}
